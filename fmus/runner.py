@@ -1,0 +1,188 @@
+"""The life cycle of a Block as FMI sees it, with range checks, and with no FMI library."""
+
+import math
+from operator import attrgetter
+from typing import Any
+
+from fmus.block import Block, Status
+from fmus.declarations import Value, Variable
+from fmus.snapshot import capture, restore
+
+STATE_FORMAT = 1
+
+
+class ModelError(Exception):
+    """A call that a block cannot carry out. The message gives the cause."""
+
+
+class Runner:
+    """Drives one block: lazy initialisation, checked values, steps, and saving and restoring."""
+
+    def __init__(self, model: type[Block]) -> None:
+        self.block = model()
+        self.running = False
+        self._designed = False
+        self._initialised = False
+        self._origin: dict[str, Any] = {}  # start time and values at initialisation
+        self._clamped: dict[str, None] = {}
+        self._refused: dict[str, str] = {}  # variable -> why its last value was not taken
+        self._output_names = [name for name, v in model.variables.items() if v.causality == "output"]
+        self._outputs = attrgetter("status", *self._output_names)
+
+    def set_start_time(self, time: float) -> None:
+        self.block.time = time
+        self._initialised = False
+
+    def set(self, variable: Variable, value: Any) -> None:
+        """Take an input or parameter. A value that is refused stops every step until it is replaced."""
+        name = variable.name
+        if variable.causality == "output":
+            raise ModelError(f"{name} is an output and cannot be set")
+        if variable.causality == "input":
+            if not math.isfinite(value):
+                self._refuse(name, f"input {name} is {value}: it must be {variable.allowed}")
+                return
+            value = self._clamp(variable, value)
+        elif self.running and not variable.tunable:
+            if value != getattr(self.block, name):
+                raise ModelError(f"{name} is fixed once initialisation has ended")
+        else:
+            try:
+                value = variable.checked(value)
+            except ValueError as error:
+                self._refuse(name, str(error))
+                return
+        if self._refused:
+            self._refused.pop(name, None)
+        if not self.running and value != getattr(self.block, name):
+            self._initialised = False
+            self._designed &= variable.causality == "input"
+        setattr(self.block, name, value)
+
+    def _refuse(self, name: str, reason: str) -> None:
+        if name not in self._refused:
+            self.block.warn(reason)
+        self._refused[name] = reason
+        self.block.status = Status.FAILED
+        self._initialised &= self.running
+
+    def _clamp(self, variable: Variable, value: float) -> float:
+        if variable.min is not None and value < variable.min:
+            bound = variable.min
+        elif variable.max is not None and value > variable.max:
+            bound = variable.max
+        else:
+            if self._clamped:
+                self._clamped.pop(variable.name, None)
+            return value
+        # Round-off from another model's solver is no reason to alarm anyone.
+        if variable.name not in self._clamped and abs(value - bound) > 1e-9:
+            self._clamped[variable.name] = None
+            self.block.warn(
+                f"input {variable.name} = {value:g} is clamped to {bound:g}: it must be {variable.allowed}"
+            )
+        return type(value)(bound)
+
+    def settle(self) -> None:
+        """Bring the outputs up to date with the values set so far, until initialisation ends."""
+        if self._initialised:
+            return
+        self._check_values()
+        block = self.block
+        block.status = Status.OK
+        try:
+            if not self._designed:
+                block.design()
+                self._designed = True
+            block.initialise()
+        except Exception as error:
+            raise self._failure(error) from error
+        self._check_outputs()
+        self._initialised = True
+
+    def begin(self) -> None:
+        """End initialisation."""
+        self.settle()
+        self._origin = {"time": self.block.time, "values": self._settable_values()}
+        self.running = True
+
+    def step(self, time: float, duration: float) -> None:
+        if not self.running:
+            raise ModelError("a step was asked for before initialisation had ended")
+        if self._refused:
+            self._check_values()
+        block = self.block
+        if not 0.0 <= duration < math.inf:
+            raise ModelError(f"a step of {duration} s is not allowed: it must be finite and not negative")
+        if not abs(time - block.time) <= 1e-6 * (1.0 + abs(time)):
+            raise ModelError(f"the step starts at {time:g} s, but the model is at {block.time:g} s")
+        block.time = time
+        block.status = Status.OK
+        try:
+            block.step(duration)
+        except Exception as error:
+            raise self._failure(error) from error
+        block.time = time + duration
+        self._check_outputs()
+
+    def _check_values(self) -> None:
+        if self._refused:
+            self.block.status = Status.FAILED
+            raise ModelError("; ".join(self._refused.values()))
+
+    def _check_outputs(self) -> None:
+        block = self.block
+        if not math.isfinite(sum(self._outputs(block))):
+            block.status = Status.FAILED
+            names = [name for name in self._output_names if not math.isfinite(getattr(block, name))]
+            raise ModelError(f"output {', '.join(names)} is not finite")
+        if self._clamped:
+            block.status = max(block.status, Status.BAD_INPUT)
+
+    def _failure(self, error: Exception) -> ModelError:
+        self.block.status = Status.FAILED
+        plain = isinstance(error, ValueError | ModelError)
+        return ModelError(str(error) if plain else f"{type(error).__name__}: {error}")
+
+    def _settable_values(self) -> dict[str, Value]:
+        variables = self.block.variables
+        return {name: getattr(self.block, name) for name, v in variables.items() if v.causality != "output"}
+
+    def save(self) -> dict[str, Any]:
+        """The whole state as plain data."""
+        block = self.block
+        return {
+            "format": STATE_FORMAT,
+            "model": type(block).__name__,
+            "time": block.time,
+            "values": {name: capture(getattr(block, name)) for name in block.variables},
+            "clamped": list(self._clamped),
+            "refused": dict(self._refused),
+            "origin": self._origin if self.running else None,
+            "state": capture(block) if self.running else None,
+        }
+
+    def load(self, saved: dict[str, Any]) -> None:
+        """Return to a state from `save`, which may come from another instance or process."""
+        if saved.get("format") != STATE_FORMAT:
+            raise ModelError(f"state format {saved.get('format')!r} is not known: expected {STATE_FORMAT}")
+        if saved["model"] != type(self.block).__name__:
+            raise ModelError(f"the state is of {saved['model']}, not of {type(self.block).__name__}")
+        origin = saved["origin"]
+        if origin is None or not self.running or origin != self._origin:
+            # What design() and initialise() derive is not saved: derive it again from the same values.
+            self.running = self._designed = self._initialised = False
+            self._refused = {}
+            if origin is not None:
+                self._assign(origin["time"], origin["values"])
+                self.begin()
+        if origin is not None:
+            restore(saved["state"], self.block)
+        self._assign(saved["time"], saved["values"])
+        self._clamped = dict.fromkeys(saved["clamped"])
+        self._refused = dict(saved["refused"])
+
+    def _assign(self, time: float, values: dict[str, Value]) -> None:
+        self.block.time = time
+        for name, variable in self.block.variables.items():
+            setattr(self.block, name, values.get(name, variable.default))

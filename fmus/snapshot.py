@@ -1,0 +1,51 @@
+"""A block's state as JSON-ready data, and back. Floats survive bit for bit."""
+
+from typing import Any
+
+import numpy as np
+
+
+def capture(value: Any) -> Any:
+    """Plain data for `value`. Containers other than lists are tagged, so they return as what they were."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, list):
+        return [capture(item) for item in value]
+    if isinstance(value, np.ndarray):
+        # The memory order is kept because it decides how BLAS rounds.
+        order: Any = "F" if value.flags.f_contiguous and not value.flags.c_contiguous else "C"
+        items = value.ravel(order).tolist()
+        return {"array": items, "shape": list(value.shape), "kind": value.dtype.kind, "order": order}
+    if hasattr(value, "state_fields"):
+        return {"object": {name: capture(getattr(value, name)) for name in value.state_fields}}
+    if type(value) is tuple:
+        return {"tuple": [capture(item) for item in value]}
+    if isinstance(value, dict):
+        return {"dict": [[capture(key), capture(item)] for key, item in value.items()]}
+    raise TypeError(f"a {type(value).__name__} cannot be saved as state: give it `state_fields`")
+
+
+def restore(data: Any, present: Any = None) -> Any:
+    """The value that `data` stands for. Objects with `state_fields` are refilled in `present`."""
+    if isinstance(data, list):
+        return _restore_items(data, present)
+    if not isinstance(data, dict):
+        return data
+    if "array" in data:
+        dtype = {"f": np.float64, "i": np.int64, "u": np.int64, "b": np.bool_}[data["kind"]]
+        return np.array(data["array"], dtype).reshape(data["shape"], order=data["order"])
+    if "tuple" in data:
+        return tuple(_restore_items(data["tuple"], present))
+    if "dict" in data:
+        old = present if isinstance(present, dict) else {}
+        return {restore(key): restore(item, old.get(restore(key))) for key, item in data["dict"]}
+    for name in present.state_fields:
+        setattr(present, name, restore(data["object"][name], getattr(present, name)))
+    return present
+
+
+def _restore_items(items: list[Any], present: Any) -> list[Any]:
+    same_length = isinstance(present, list | tuple) and len(present) == len(items)
+    return [restore(item, present[i] if same_length else None) for i, item in enumerate(items)]

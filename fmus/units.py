@@ -1,0 +1,38 @@
+"""The units a variable may carry, with their SI base exponents for the model description."""
+
+_SYMBOLS: dict[str, dict[str, int]] = {
+    **{base: {base: 1} for base in ("kg", "m", "s", "A", "K", "mol", "rad")},
+    "1": {},
+    "Hz": {"s": -1},
+    "N": {"kg": 1, "m": 1, "s": -2},
+    "Pa": {"kg": 1, "m": -1, "s": -2},
+    "J": {"kg": 1, "m": 2, "s": -2},
+    "W": {"kg": 1, "m": 2, "s": -3},
+    "var": {"kg": 1, "m": 2, "s": -3},
+    "C": {"A": 1, "s": 1},
+    "V": {"kg": 1, "m": 2, "s": -3, "A": -1},
+    "Ohm": {"kg": 1, "m": 2, "s": -3, "A": -2},
+    "S": {"kg": -1, "m": -2, "s": 3, "A": 2},
+    "F": {"kg": -1, "m": -2, "s": 4, "A": 2},
+    "H": {"kg": 1, "m": 2, "s": -2, "A": -2},
+}
+
+
+def base_exponents(text: str) -> dict[str, int]:
+    """Read a unit in Modelica's spelling, such as `J/(kg.K)` or `mol/s2`."""
+    numerator, slash, denominator = text.partition("/")
+    parts = [(numerator, 1)]
+    if slash:
+        parts.append((denominator.removeprefix("(").removesuffix(")"), -1))
+    exponents: dict[str, int] = {}
+    for part, sign in parts:
+        for term in part.split("."):
+            symbol = term.rstrip("0123456789") or term
+            if symbol not in _SYMBOLS:
+                raise ValueError(
+                    f"unknown unit {text!r}: write it like J/(kg.K) or mol/s2, from {', '.join(_SYMBOLS)}"
+                )
+            power = sign * int(term[len(symbol) :] or 1)
+            for base, exponent in _SYMBOLS[symbol].items():
+                exponents[base] = exponents.get(base, 0) + power * exponent
+    return {base: exponent for base, exponent in exponents.items() if exponent}
