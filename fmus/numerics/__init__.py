@@ -1,0 +1,1 @@
+"""Stiff integration, steady states and linearisation."""

@@ -1,0 +1,7 @@
+"""Physical constants (CODATA 2018) and standard conditions."""
+
+GAS_CONSTANT = 8.314462618  # J/(mol K)
+FARADAY = 96485.33212  # C/mol
+STEFAN_BOLTZMANN = 5.670374419e-8  # W/(m2 K4)
+ATMOSPHERE = 101325.0  # Pa
+STANDARD_TEMPERATURE = 298.15  # K

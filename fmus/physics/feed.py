@@ -1,0 +1,37 @@
+"""The composition of the fuel and the air."""
+
+from fmus.declarations import Parameter, Record
+
+_SOURCE = "Horálek Table 4.1"
+
+
+class FeedParameters(Record):
+    """Mole fractions of the feed. The default fuel is partly reformed methane."""
+
+    fuel_h2 = Parameter(0.283, "1", "Mole fraction of H2 in the fuel", source=_SOURCE, min=0, max=1)
+    fuel_h2o = Parameter(0.473, "1", "Mole fraction of H2O in the fuel", source=_SOURCE, min=0, max=1)
+    fuel_co = Parameter(0.023, "1", "Mole fraction of CO in the fuel", source=_SOURCE, min=0, max=1)
+    fuel_co2 = Parameter(0.050, "1", "Mole fraction of CO2 in the fuel", source=_SOURCE, min=0, max=1)
+    fuel_ch4 = Parameter(0.171, "1", "Mole fraction of CH4 in the fuel", source=_SOURCE, min=0, max=1)
+    air_o2 = Parameter(0.21, "1", "Mole fraction of O2 in the air; the rest is N2", min=0.01, max=1)
+
+    def fuel_fractions(self) -> list[float]:
+        """In the order of `gas.SPECIES`."""
+        fractions = [self.fuel_h2, self.fuel_h2o, self.fuel_co, self.fuel_co2, self.fuel_ch4, 0.0, 0.0]
+        total = sum(fractions)
+        if abs(total - 1.0) > 1e-3:
+            raise ValueError(
+                f"fuel_h2, fuel_h2o, fuel_co, fuel_co2 and fuel_ch4 add up to {total:.6g}: they must give 1"
+            )
+        if self.fuel_h2 + self.fuel_co + self.fuel_ch4 == 0.0:
+            raise ValueError("fuel_h2, fuel_co and fuel_ch4 are all 0: the fuel must hold one of them")
+        return [fraction / total for fraction in fractions]
+
+    def air_fractions(self) -> list[float]:
+        """In the order of `gas.SPECIES`."""
+        return [0.0, 0.0, 0.0, 0.0, 0.0, self.air_o2, 1.0 - self.air_o2]
+
+    def hydrogen_yield(self) -> float:
+        """Moles of H2 that a mole of fuel gives when fully reformed and shifted (Horálek eq. 2.4)."""
+        h2, _, co, _, ch4, _, _ = self.fuel_fractions()
+        return h2 + co + 4.0 * ch4

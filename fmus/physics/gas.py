@@ -1,0 +1,106 @@
+"""Ideal-gas properties from NASA seven-coefficient polynomials (GRI-Mech 3.0 data, 300 to 3500 K).
+
+Enthalpies include formation, so reaction heats follow from differences.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from fmus.numerics.arrays import Array
+from fmus.physics.constants import GAS_CONSTANT, STANDARD_TEMPERATURE
+
+SPECIES = ("h2", "h2o", "co", "co2", "ch4", "o2", "n2")
+H2, H2O, CO, CO2, CH4, O2, N2 = range(7)
+MOLAR_MASS = (2.016e-3, 18.015e-3, 28.010e-3, 44.009e-3, 16.043e-3, 31.998e-3, 28.014e-3)  # kg/mol
+
+_SWITCH = 1000.0  # K, where the two ranges meet
+# fmt: off
+_LOW = (
+    (2.34433112, 7.98052075e-3, -1.9478151e-5, 2.01572094e-8, -7.37611761e-12, -917.935173, 0.683010238),
+    (4.19864056, -2.0364341e-3, 6.52040211e-6, -5.48797062e-9, 1.77197817e-12, -30293.7267, -0.849032208),
+    (3.57953347, -6.1035368e-4, 1.01681433e-6, 9.07005884e-10, -9.04424499e-13, -14344.086, 3.50840928),
+    (2.35677352, 8.98459677e-3, -7.12356269e-6, 2.45919022e-9, -1.43699548e-13, -48371.9697, 9.90105222),
+    (5.14987613, -1.36709788e-2, 4.91800599e-5, -4.84743026e-8, 1.66693956e-11, -10246.6476, -4.64130376),
+    (3.78245636, -2.99673416e-3, 9.84730201e-6, -9.68129509e-9, 3.24372837e-12, -1063.94356, 3.65767573),
+    (3.298677, 1.4082404e-3, -3.963222e-6, 5.641515e-9, -2.444854e-12, -1020.8999, 3.950372),
+)
+_HIGH = (
+    (3.3372792, -4.94024731e-5, 4.99456778e-7, -1.79566394e-10, 2.00255376e-14, -950.158922, -3.20502331),
+    (3.03399249, 2.17691804e-3, -1.64072518e-7, -9.7041987e-11, 1.68200992e-14, -30004.2971, 4.9667701),
+    (2.71518561, 2.06252743e-3, -9.98825771e-7, 2.30053008e-10, -2.03647716e-14, -14151.8724, 7.81868772),
+    (3.85746029, 4.41437026e-3, -2.21481404e-6, 5.23490188e-10, -4.72084164e-14, -48759.166, 2.27163806),
+    (0.074851495, 1.33909467e-2, -5.73285809e-6, 1.22292535e-9, -1.0181523e-13, -9468.34459, 18.437318),
+    (3.28253784, 1.48308754e-3, -7.57966669e-7, 2.09470555e-10, -2.16717794e-14, -1088.45772, 5.45323129),
+    (2.92664, 1.4879768e-3, -5.68476e-7, 1.0097038e-10, -6.753351e-15, -922.7977, 5.980528),
+)
+# fmt: on
+_COEFFICIENTS = GAS_CONSTANT * np.array([_LOW, _HIGH])  # range, species, coefficient
+
+Temperature = TypeVar("Temperature", float, Array)
+
+
+def _by_range(temperature: Array, terms: list[Array]) -> Array:
+    low, high = np.tensordot(_COEFFICIENTS[:, :, : len(terms)], np.array(terms), 1)
+    return np.where(temperature < _SWITCH, low, high)
+
+
+def heat_capacities(temperature: Temperature) -> Array:
+    """Molar heat capacity of every species in J/(mol K), species on the first axis."""
+    t = np.asarray(temperature)
+    return _by_range(t, [t**0, t, t**2, t**3, t**4])
+
+
+def enthalpies(temperature: Temperature) -> Array:
+    """Molar enthalpy of every species in J/mol, species on the first axis."""
+    t = np.asarray(temperature)
+    return _by_range(t, [t, t**2 / 2, t**3 / 3, t**4 / 4, t**5 / 5, t**0])
+
+
+def entropies(temperature: Temperature) -> Array:
+    """Molar entropy of every species at 1 atm in J/(mol K), species on the first axis."""
+    t = np.asarray(temperature)
+    return _by_range(t, [np.log(t), t, t**2 / 2, t**3 / 3, t**4 / 4, 0 * t, t**0])
+
+
+class Mixture:
+    """Fixed amounts of each species, folded into one polynomial for scalar hot paths.
+
+    With stoichiometric coefficients for amounts, its enthalpy is the heat of that reaction.
+    """
+
+    def __init__(self, amounts: Sequence[float]) -> None:
+        self._low, self._high = (np.array(amounts) @ _COEFFICIENTS / [1, 2, 3, 4, 5, 1, 1]).tolist()
+
+    def enthalpy(self, temperature: float) -> float:
+        """J per mole of mixture."""
+        t = temperature
+        a, b, c, d, e, f, _ = self._low if t < _SWITCH else self._high
+        return f + t * (a + t * (b + t * (c + t * (d + t * e))))
+
+    def heat_capacity(self, temperature: float) -> float:
+        """J/K per mole of mixture."""
+        t = temperature
+        a, b, c, d, e, _, _ = self._low if t < _SWITCH else self._high
+        return a + t * (2 * b + t * (3 * c + t * (4 * d + t * 5 * e)))
+
+    def gibbs_energy(self, temperature: float) -> float:
+        """J per mole of mixture, each species at 1 atm."""
+        t = temperature
+        a, b, c, d, e, _, g = self._low if t < _SWITCH else self._high
+        entropy = g + a * math.log(t) + t * (2 * b + t * (1.5 * c + t * (4 / 3 * d + t * 1.25 * e)))
+        return self.enthalpy(t) - t * entropy
+
+
+OXIDATION = Mixture([-1, 1, 0, 0, 0, -0.5, 0])  # H2 + 1/2 O2 -> H2O
+REFORMING = Mixture([3, -1, 1, 0, -1, 0, 0])  # CH4 + H2O -> CO + 3 H2
+SHIFT = Mixture([1, -1, -1, 1, 0, 0, 0])  # CO + H2O -> CO2 + H2
+
+
+def lower_heating_value(fractions: Sequence[float]) -> float:
+    """Heat released per mole of fuel burnt to steam and CO2 at 25 C, in J/mol."""
+    h2, co, ch4 = fractions[H2], fractions[CO], fractions[CH4]
+    burning = [-h2, h2 + 2 * ch4, -co, co + ch4, -ch4, -(h2 + co + 4 * ch4) / 2, 0.0]
+    return -Mixture(burning).enthalpy(STANDARD_TEMPERATURE)
