@@ -1,0 +1,1 @@
+"""Turns any Block into an FMI 2.0 co-simulation FMU."""
