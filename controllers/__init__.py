@@ -1,0 +1,1 @@
+"""Controller FMUs. Private: use them through their FMU names."""

@@ -1,0 +1,1 @@
+"""Multilinear MPC of the reforming stack (Horálek 2015, chapter 5)."""

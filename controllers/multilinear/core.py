@@ -1,0 +1,216 @@
+"""What the power and voltage controllers share: ports, limits, the bank, and one sample's work."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from controllers.multilinear.bank import OperatingPoint, gaps_between, operating_point
+from controllers.multilinear.planner import Planner, Situation, Tuning
+from controllers.toolbox.dir_observer import DirObserver
+from controllers.toolbox.gap import choose_bank
+from controllers.toolbox.qp import WarmStart
+from controllers.toolbox.sampled import SampledController
+from controllers.toolbox.trend import Trend
+from fmus.block import Status
+from fmus.declarations import Input, Output, Parameter, State
+from fmus.numerics.arrays import Array
+from fmus.numerics.linearise import LinearModel
+from fmus.physics.dir_model import DirInputs, DirModel
+from fmus.physics.dir_parameters import DirParameters
+from fmus.plant import ports
+
+THESIS = "Horálek section 5.1.4"
+_CANDIDATES = 17  # operating points from which the bank is chosen
+
+
+class MultilinearMpc(DirParameters, SampledController):
+    """A bank of linear MPCs switched on current. Subclasses say what is regulated and what is moved."""
+
+    default_step = 0.05
+
+    voltage = Input(248.4, "V", "Measured stack voltage", min=-1e3, max=1e5, nominal=250)
+    current = Input(161.0, "A", "Measured stack current", min=-1e3, max=1e5, nominal=100)
+    temperature = Input(1301.0, "K", "Measured stack temperature", min=250, max=3000, nominal=1000)
+    fuel_temperature = ports.inlet_temperature_input("fuel")
+    air_temperature = ports.inlet_temperature_input("air")
+
+    fuel_flow = Output("mol/s", "Fuel flow to supply")
+    air_flow = Output("mol/s", "Air flow to supply", nominal=5)
+    active_model: int = Output("", "Which model of the bank is in use, counted from 1", integer=True)
+    solver_failures: int = Output("", "Samples at which the safe move was applied", integer=True)
+
+    sample_time = Parameter(1.0, "s", "Sample time", source=THESIS, min=0.01, max=60)
+    computation_delay = Parameter(0.05, "s", "Time from a sample to its move", source=THESIS, min=0, max=60)
+    actuator_delay = Parameter(
+        0.05,
+        "s",
+        "Further time that the model allows for a move to reach the stack",
+        source="chosen: one step of the block in between",
+        min=0,
+        max=60,
+    )
+    max_temperature_rate = Parameter(
+        0.2, "K/s", "Limit on the mean rate over a sample; large is off", source=THESIS, min=1e-3, max=1e6,
+        tunable=True,
+    )  # fmt: skip
+    max_temperature = Parameter(
+        1500.0, "K", "Temperature limit", source=THESIS, min=500, max=3000, tunable=True
+    )
+    max_fuel_utilization = Parameter(0.9, "1", "Limit on fuel utilisation", source=THESIS, min=0.1, max=0.99)
+    max_air_utilization = Parameter(0.8, "1", "Limit on air utilisation", source=THESIS, min=0.05, max=0.99)
+    min_fuel_flow = Parameter(0.02, "mol/s", "Smallest fuel flow", min=1e-9, max=1e4)
+    max_fuel_flow = Parameter(3.0, "mol/s", "Largest fuel flow", min=1e-9, max=1e4)
+    min_air_flow = Parameter(0.1, "mol/s", "Smallest air flow", min=1e-9, max=1e4)
+    max_air_flow = Parameter(30.0, "mol/s", "Largest air flow", min=1e-9, max=1e4)
+    nonlinear_check = Parameter(
+        True, "", "Check each move on the nonlinear model; false gives the published controller", tunable=True
+    )
+    min_bank_current = Parameter(
+        100.0, "A", "Lowest current the bank covers", source=THESIS, min=1e-3, max=1e5
+    )
+    max_bank_current = Parameter(
+        500.0, "A", "Highest current the bank covers", source=THESIS, min=1e-3, max=1e5
+    )
+    max_gap = Parameter(
+        0.2, "1", "Largest gap from an operating point to its model", source="chosen; the thesis has 0.17",
+        min=0.02, max=1,
+    )  # fmt: skip
+    switching_hysteresis = Parameter(5.0, "A", "How far past a boundary the model changes", min=0, max=1e4)
+    bank_inlet_temperature = Parameter(
+        ports.INLET_TEMPERATURE,
+        "K",
+        "Inlet temperature of the bank's models",
+        source=THESIS,
+        min=500,
+        max=2000,
+    )
+    observer_time_constant = Parameter(5.0, "s", "How fast the disturbances are estimated", min=0.01, max=1e4)
+
+    observer = State()
+    warm_start = State()
+    command = State()  # the manipulated inputs, as last decided
+    previous_inputs = State()  # the stack's flows and current at the last sample
+    inlet_trends = State()  # of the fuel and air temperatures
+
+    def _rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
+        """The stack's inputs in steady operation at `current`."""
+        raise NotImplementedError
+
+    def _prediction_model(self, point: OperatingPoint) -> LinearModel:
+        """From the manipulated inputs to the tracked outputs and the temperature."""
+        raise NotImplementedError
+
+    def _tuning(self, stack: DirModel) -> Tuning:
+        raise NotImplementedError
+
+    def _observe(self) -> Situation:
+        """Update the estimate, and state this sample's problem."""
+        raise NotImplementedError
+
+    def _outputs_after(self, command: Array) -> Array:
+        """The prediction model's outputs one sample after `command`, on the nonlinear model."""
+        raise NotImplementedError
+
+    def _made_safe(self, command: Array) -> Array:
+        """`command` inside every hard limit, exactly. Holding the last one through this is the safe move."""
+        raise NotImplementedError
+
+    def _require_order(self, *pairs: tuple[str, str]) -> None:
+        for low, high in pairs:
+            if getattr(self, low) >= getattr(self, high):
+                raise ValueError(
+                    f"{low} = {getattr(self, low):g} must be below {high} = {getattr(self, high):g}"
+                )
+
+    @property
+    def _move_delay(self) -> float:
+        return self.computation_delay + self.actuator_delay
+
+    def design(self) -> None:
+        self._require_order(
+            ("min_bank_current", "max_bank_current"),
+            ("min_fuel_flow", "max_fuel_flow"),
+            ("min_air_flow", "max_air_flow"),
+        )
+        if self._move_delay >= self.sample_time:
+            raise ValueError(
+                f"computation_delay and actuator_delay add up to {self._move_delay:g} s: "
+                f"they must stay below sample_time = {self.sample_time:g} s"
+            )
+        stack = DirModel(self)
+        currents = np.geomspace(self.min_bank_current, self.max_bank_current, _CANDIDATES).tolist()
+        self.points = [operating_point(stack, self._rest_inputs(stack, current)) for current in currents]
+        self.bank = choose_bank(currents, gaps_between(self.points), self.max_gap)
+        self.tuning = self._tuning(stack)
+        if self.tuning.moves > self.tuning.horizon:
+            raise ValueError(
+                f"control_horizon = {self.tuning.moves} must not exceed horizon = {self.tuning.horizon}"
+            )
+        self._planners = [
+            Planner(self._prediction_model(self.points[i]), self.tuning) for i in self.bank.members
+        ]
+
+    def _start(self, command: Array, inputs: DirInputs) -> None:
+        """Begin at rest, with the stack at `inputs`."""
+        self.command, self.previous_inputs = command, list(inputs[:3])
+        self.observer = DirObserver(self, self.sample_time, self.observer_time_constant)
+        self.observer.start(inputs, self.voltage, self.temperature)
+        self.inlet_trends = [Trend(self.fuel_temperature), Trend(self.air_temperature)]
+        self.warm_start = WarmStart()
+        self.active_model = self.bank.select(inputs.current) + 1
+        self.solver_failures = 0
+        self.start_sampling(self.sample_time, self.computation_delay)
+        self.apply()
+
+    def _one_sample(self, before: DirInputs, after: DirInputs) -> list[tuple[DirInputs, float]]:
+        """The stack's inputs over a sample: the old ones last until the move arrives."""
+        return [(before, self._move_delay), (after, self.sample_time - self._move_delay)]
+
+    def _update_observer(self, flows_and_current: list[float]) -> None:
+        """Move the estimate over the sample just past, at the end of which the stack had these inputs."""
+        if not self.sample_count:
+            return
+        inlets = [trend.past for trend in self.inlet_trends]
+        before, after = DirInputs(*self.previous_inputs, *inlets), DirInputs(*flows_and_current, *inlets)
+        self.observer.update(self._one_sample(before, after), self.voltage, self.temperature)
+        self.previous_inputs = flows_and_current
+
+    def _coming_inputs(self, flows_and_current: list[float]) -> DirInputs:
+        fuel, air = self.inlet_trends
+        return DirInputs._make([*flows_and_current, fuel.coming, air.coming])
+
+    def sample(self) -> Status:
+        for trend, value in zip(
+            self.inlet_trends, (self.fuel_temperature, self.air_temperature), strict=True
+        ):
+            trend.update(value)
+        self.active_model = (
+            self.bank.select(self.current, self.active_model - 1, self.switching_hysteresis) + 1
+        )
+        check: Callable[[Array], Array] | None = None
+        if self.nonlinear_check:
+            check = lambda move: self._outputs_after(self._made_safe(self.command + move))  # noqa: E731
+        try:
+            plan = self._planners[self.active_model - 1].plan(self._observe(), self.warm_start, check)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            plan = None
+        if plan is None:
+            if not self.solver_failures:
+                self.warn(f"no move was found at {self.sample_instant:g} s, so the last safe one is held")
+            self.solver_failures += 1
+            self.command = self._made_safe(self.command)
+            return Status.FALLBACK
+        self.command = self._made_safe(self.command + plan.move)
+        return Status.LIMITED if plan.limited or self._saturated() else Status.OK
+
+    def _saturated(self) -> bool:
+        fuel_flow, air_flow = self.command[:2]
+        return bool(fuel_flow > 0.9999 * self.max_fuel_flow or air_flow > 0.9999 * self.max_air_flow)
+
+    def _flows_per_amp(self, stack: DirModel) -> Array:
+        """The least fuel and air per ampere. The margin keeps round-off from crossing the limit."""
+        least = [stack.fuel_per_amp / self.max_fuel_utilization, stack.air_per_amp / self.max_air_utilization]
+        return np.array(least) * (1.0 + 1e-9)
+
+    def apply(self) -> None:
+        self.fuel_flow, self.air_flow = self.command[:2].tolist()

@@ -1,0 +1,126 @@
+"""One linear MPC of the bank: Horálek's eq. 5.22, with the soft limits of eqs. 5.26 and 5.28."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.toolbox.prediction import accumulation, predict
+from controllers.toolbox.qp import QuadraticProgram, WarmStart
+from fmus.numerics.arrays import Array
+from fmus.numerics.linearise import LinearModel
+
+# The thesis has one slack for the whole horizon, so a violation that nothing can prevent in one sample
+# lifts the limit for all of them. Here the rate has a slack for each span starting at these samples.
+_RATE_SPANS = (0, 1, 2, 3, 5, 10, 20)
+_CHECKS = 5
+_RATE_ACCURACY = 5e-4  # K/s
+_TRACKING_ACCURACY = 3e-3  # weighted: 30 W at the thesis's tuning
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Weights are per SI unit. The model's outputs are the tracked ones and then the temperature."""
+
+    period: float
+    delay: float
+    horizon: int
+    moves: int
+    output_weights: Array
+    move_weights: Array
+    rate_penalty: float  # weight on exceeding the rate limit, per K/s
+    temperature_penalty: float  # weight on exceeding the temperature limit, per K
+    input_rows: Array  # combinations of the inputs that have hard limits
+
+
+@dataclass
+class Situation:
+    """What the controller knows and wants at one sample."""
+
+    slope: Array  # derivatives of the state if the inputs stay as they are
+    outputs: Array
+    targets: Array  # of the tracked outputs
+    inputs: Array
+    lower: Array  # limits on `input_rows @ inputs`: move, row
+    upper: Array
+    max_temperature: float
+    max_rate: float
+
+
+@dataclass
+class Plan:
+    move: Array
+    limited: bool  # a thermal limit has to give way at the next sample
+
+
+class Planner:
+    """Prediction matrices and the QP of one linear model, built once."""
+
+    def __init__(self, model: LinearModel, tuning: Tuning) -> None:
+        self._tuning = t = tuning
+        self._drift, self._forced = predict(model, t.period, t.horizon, t.moves, t.delay)
+        self._inputs = inputs = model.b.shape[1]
+        moves = t.moves * inputs
+        spans = np.searchsorted(_RATE_SPANS, np.arange(t.horizon), side="right") - 1
+        rate_slack = np.eye(spans.max() + 1)[spans]
+        slacks = rate_slack.shape[1] + 1
+
+        weighted = (t.output_weights[:, None, None] * self._forced[:-1]).reshape(-1, moves)
+        self._error_to_gradient = np.zeros((moves + slacks, len(weighted)))
+        self._error_to_gradient[:moves] = weighted.T * np.repeat(t.output_weights, t.horizon)
+        penalties = [t.rate_penalty] * (slacks - 1) + [t.temperature_penalty]
+        hessian = np.diag(np.concatenate([np.tile(t.move_weights, t.moves), penalties]) ** 2)
+        hessian[:moves, :moves] += weighted.T @ weighted
+        hessian[np.diag_indices(moves)] *= 1.0 + 1e-10  # weights may be zero
+
+        temperature = self._forced[-1]
+        rate = np.diff(temperature, axis=0, prepend=0.0) / t.period  # eq. 5.21
+        limited_inputs = np.kron(np.eye(t.moves), t.input_rows) @ accumulation(t.moves, inputs)
+        none, one = np.zeros((t.horizon, 1)), np.ones((t.horizon, 1))
+        rows = np.block(
+            [
+                [rate, -rate_slack, none],
+                [rate, rate_slack, none],
+                [temperature, 0.0 * rate_slack, -one],
+                [limited_inputs, np.zeros((len(limited_inputs), slacks))],
+            ]
+        )
+        self._programme = QuadraticProgram(hessian, rows)
+        self._first_slack = moves
+
+    def plan(self, now: Situation, warm: WarmStart, check: Callable[[Array], Array] | None) -> Plan | None:
+        """The next move, or None if the solver fails.
+
+        `check` gives the outputs one sample after a move, on the nonlinear model. The prediction is then
+        shifted by what the linear model got wrong, and the problem solved again until the two agree.
+        """
+        free = now.outputs[:, None] + self._drift @ now.slope
+        first = self._forced[:, 0, : self._inputs]
+        plan = self._solve(now, free, warm)
+        for _ in range(_CHECKS):
+            if plan is None or check is None:
+                break
+            error = check(plan.move) - (free[:, 0] + first @ plan.move)
+            tracking_error = np.abs(error[:-1] * self._tuning.output_weights).max()
+            if abs(error[-1]) < _RATE_ACCURACY * self._tuning.period and tracking_error < _TRACKING_ACCURACY:
+                break
+            free += error[:, None]
+            plan = self._solve(now, free, warm) or plan
+        return plan
+
+    def _solve(self, now: Situation, free: Array, warm: WarmStart) -> Plan | None:
+        t, n = self._tuning, self._tuning.horizon
+        rate = (free[-1] - np.concatenate([now.outputs[-1:], free[-1, :-1]])) / t.period
+        held = t.input_rows @ now.inputs
+        lower = np.full(3 * n + now.lower.size, -np.inf)
+        upper = -lower
+        upper[:n] = now.max_rate - rate
+        lower[n : 2 * n] = -now.max_rate - rate
+        upper[2 * n : 3 * n] = now.max_temperature - free[-1]
+        lower[3 * n :], upper[3 * n :] = (now.lower - held).ravel(), (now.upper - held).ravel()
+        gradient = self._error_to_gradient @ (free[:-1] - now.targets[:, None]).ravel()
+        solution = self._programme.solve(gradient, lower, upper, warm)
+        if solution is None:
+            return None
+        limited = solution[self._first_slack] > 0.02 * now.max_rate or solution[-1] > 0.5
+        return Plan(solution[: self._inputs], bool(limited))

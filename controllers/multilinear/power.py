@@ -1,0 +1,169 @@
+"""MultilinearMpcPower: the stack follows a power demand."""
+
+import numpy as np
+
+from controllers.multilinear.bank import OperatingPoint
+from controllers.multilinear.core import THESIS, MultilinearMpc
+from controllers.multilinear.planner import Situation, Tuning
+from fmus.declarations import Input, Output, Parameter, State
+from fmus.numerics.arrays import Array
+from fmus.numerics.linearise import LinearModel
+from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
+
+_TUNED = "Horálek Table 5.3, divided by the scale"
+# An inverter's current loop leaves a residue of about a thousandth of each step, so the flows get this
+# share in hand over their utilisation limits.
+_MARGIN = 1.001
+
+
+class MultilinearMpcPower(MultilinearMpc):
+    """Multilinear MPC of power, moving fuel, air and current (Horálek 2015, section 5.1).
+
+    It holds both utilisations, the temperature and the temperature rate inside their limits, and brings
+    the utilisations back to their targets. Flows fall one sample after the current does, so the stack
+    is not starved while a new current is on its way through the inverter.
+    """
+
+    power_setpoint = Input(40e3, "W", "Power demand", min=0, max=1e9, nominal=1e5)
+    power = Input(40e3, "W", "Measured power", min=-1e6, max=1e9, nominal=1e5)
+    current_setpoint = Output("A", "Current for the inverter to draw", nominal=100)
+
+    target_fuel_utilization = Parameter(
+        0.85, "1", "Fuel utilisation at rest", source=THESIS, min=0.05, max=0.98
+    )
+    target_air_utilization = Parameter(
+        0.25, "1", "Air utilisation at rest", source=THESIS, min=0.01, max=0.98
+    )
+    min_current = Parameter(10.0, "A", "Smallest current", min=0, max=1e5)
+    max_current = Parameter(600.0, "A", "Largest current", min=1e-3, max=1e5)
+    horizon = Parameter(100, "1", "Samples predicted", source="Horálek Table 5.3", min=2, max=2000)
+    control_horizon = Parameter(20, "1", "Moves planned", source="Horálek Table 5.3", min=1, max=200)
+    power_weight = Parameter(
+        10 / 100e3, "1/W", "Weight on the power error", source=_TUNED, min=1e-12, max=1e3
+    )
+    fuel_utilization_weight = Parameter(1.0, "1", "Weight on its error", source=_TUNED, min=1e-6, max=1e6)
+    air_utilization_weight = Parameter(1.0, "1", "Weight on its error", source=_TUNED, min=1e-6, max=1e6)
+    fuel_move_weight = Parameter(0.1 / 10, "s/mol", "Weight on fuel moves", source=_TUNED, min=0, max=1e9)
+    air_move_weight = Parameter(0.1 / 20, "s/mol", "Weight on air moves", source=_TUNED, min=0, max=1e9)
+    current_move_weight = Parameter(0.0, "1/A", "Weight on current moves", source=_TUNED, min=0, max=1e9)
+
+    power_bias = State()  # measured power less the model's, such as a converter's loss
+
+    def design(self) -> None:
+        self._require_order(
+            ("min_current", "max_current"),
+            ("target_fuel_utilization", "max_fuel_utilization"),
+            ("target_air_utilization", "max_air_utilization"),
+        )
+        stack = DirModel(self)
+        self._least_per_amp = _MARGIN * self._flows_per_amp(stack)
+        self._rest_per_amp = np.array(self._rest_inputs(stack, 1.0)[:2])
+        self._least_flows = np.array([self.min_fuel_flow, self.min_air_flow])
+        self._most_flows = np.array([self.max_fuel_flow, self.max_air_flow])
+        self._most_current = min(self.max_current, *(self._most_flows / self._least_per_amp))
+        if self._most_current <= self.min_current:
+            raise ValueError(
+                f"max_fuel_flow and max_air_flow cannot feed min_current = {self.min_current:g} A"
+            )
+        super().design()
+
+    def _rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
+        fuel_flow = stack.fuel_per_amp * current / self.target_fuel_utilization
+        air_flow = stack.air_per_amp * current / self.target_air_utilization
+        return DirInputs(
+            fuel_flow, air_flow, current, self.bank_inlet_temperature, self.bank_inlet_temperature
+        )
+
+    def _prediction_model(self, point: OperatingPoint) -> LinearModel:
+        a, b, c, d = point.model
+        current = point.inputs.current
+        power_row = current * d[1, :3] + [0.0, 0.0, point.voltage]
+        return LinearModel(
+            a,
+            b[:, :3],
+            np.array([current * c[1], c[2], c[3], c[0]]),
+            np.array([power_row, *d[[2, 3, 0], :3]]),
+        )
+
+    def _tuning(self, stack: DirModel) -> Tuning:
+        # A utilisation limit is exactly linear in flow and current (as in eq. 5.29).
+        spare_flows = np.column_stack([np.eye(2), -self._least_per_amp])
+        return Tuning(
+            period=self.sample_time,
+            delay=self._move_delay,
+            horizon=self.horizon,
+            moves=self.control_horizon,
+            output_weights=np.array(
+                [self.power_weight, self.fuel_utilization_weight, self.air_utilization_weight]
+            ),
+            move_weights=np.array([self.fuel_move_weight, self.air_move_weight, self.current_move_weight]),
+            rate_penalty=1e3,
+            temperature_penalty=30.0,
+            input_rows=np.vstack([np.eye(3), spare_flows]),
+        )
+
+    def initialise(self) -> None:
+        # Hosts iterate this with the plant until the measured voltage gives exactly the demand. The
+        # model's voltage bounds the first guesses, when the measurements are still far off.
+        powers = np.maximum.accumulate([point.voltage * point.inputs.current for point in self.points])
+        expected = np.interp(self.power_setpoint, powers, [point.voltage for point in self.points])
+        voltage = min(max(self.voltage, 0.7 * expected), 1.3 * expected)
+        current = min(max(self.power_setpoint / voltage, self.min_current), self._most_current)
+        flows = np.clip(self._rest_per_amp * current, self._least_flows, self._most_flows)
+        command = np.append(flows, current)
+        self._start(
+            command, DirInputs._make([*command.tolist(), self.fuel_temperature, self.air_temperature])
+        )
+        self.power_bias = self.power - self.observer.model.voltage(self.observer.state) * current
+
+    def _outputs(self, state: list[float], command: Array) -> Array:
+        """Power, the utilisation errors and temperature, for inputs that the model already holds."""
+        power = self.observer.model.voltage(state) * command[2] + self.power_bias
+        # The bank's linearised utilisations are at their targets exactly when the true ones are.
+        point = self.points[self.bank.members[self.active_model - 1]]
+        return np.array([power, *(point.model.d[2:, :3] @ command), state[TEMPERATURE]])
+
+    def _observe(self) -> Situation:
+        observer, inputs = self.observer, self._coming_inputs(self.command.tolist())
+        self._update_observer([inputs.fuel_flow, inputs.air_flow, max(self.current, 0.0)])
+        observer.model.hold(inputs)
+        slope, voltage, _ = observer.model.evaluate(observer.state)
+        self.power_bias += observer.gain * (self.power - voltage * inputs.current - self.power_bias)
+
+        lower = np.tile([*self._least_flows, self.min_current, 0.0, 0.0], (self.control_horizon, 1))
+        upper = np.tile([*self._most_flows, self.max_current, np.inf, np.inf], (self.control_horizon, 1))
+        lower[0, :2] = self._flows_for(max(self.current, inputs.current))
+        return Situation(
+            slope=np.array(slope),
+            outputs=self._outputs(observer.state, self.command),
+            targets=np.array([self.power_setpoint, 0.0, 0.0]),
+            inputs=self.command,
+            lower=lower,
+            upper=upper,
+            max_temperature=self.max_temperature,
+            max_rate=self.max_temperature_rate,
+        )
+
+    def _outputs_after(self, command: Array) -> Array:
+        segments = self._one_sample(
+            *(self._coming_inputs(inputs.tolist()) for inputs in (self.command, command))
+        )
+        return self._outputs(self.observer.simulate(segments), command)
+
+    def _flows_for(self, current: float) -> Array:
+        return np.minimum(np.maximum(self._least_per_amp * current, self._least_flows), self._most_flows)
+
+    def _made_safe(self, command: Array) -> Array:
+        current = min(max(command[2], self.min_current), self._most_current)
+        least = self._flows_for(max(current, self.command[2], self.current))
+        return np.append(np.minimum(np.maximum(command[:2], least), self._most_flows), current)
+
+    def _saturated(self) -> bool:
+        return (
+            super()._saturated()
+            or not 1.0001 * self.min_current < self.command[2] < 0.9999 * self._most_current
+        )
+
+    def apply(self) -> None:
+        super().apply()
+        self.current_setpoint = float(self.command[2])
