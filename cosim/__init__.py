@@ -1,0 +1,1 @@
+"""Runs closed loops of FMUs."""

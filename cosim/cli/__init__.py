@@ -1,0 +1,52 @@
+"""The `sofc-cosim` command. Each command imports what it needs when it runs, so that the rest start fast."""
+
+import importlib
+import importlib.util
+import os
+import sys
+
+import typer
+
+from cosim.cli.terminal import fail
+from cosim.errors import InputError, RunError
+
+# Command, and the module whose function `<command>_command` it is.
+_COMMANDS = {
+    "list": "catalogue",
+    "show": "catalogue",
+    "build": "build",
+    "run": "run",
+    "new": "catalogue",
+    "compare": "compare",
+    "sweep": "sweep",
+    "design": "design",
+    "profile": "profile",
+    "identify": "identify",
+    "export": "export",
+    "doctor": "doctor",
+}
+
+
+def main() -> None:
+    # The matrices are tiny: BLAS threads would only spin.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    app = typer.Typer(
+        help="Solid oxide fuel cell plants and controllers as FMI 2.0 co-simulation FMUs.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for command, module in _COMMANDS.items():
+        if importlib.util.find_spec(f"cosim.cli.{module}") is None:
+            continue
+        app.command(command)(getattr(importlib.import_module(f"cosim.cli.{module}"), f"{command}_command"))
+    try:
+        app(prog_name="sofc-cosim")
+    except InputError as error:
+        fail(str(error))
+        sys.exit(2)
+    except (RunError, OSError) as error:
+        fail(str(error))
+        sys.exit(1)

@@ -1,0 +1,38 @@
+"""`run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli import options
+from cosim.cli.terminal import fail, progress_bar, say, say_table, warn
+
+
+def run_command(
+    name: options.ScenarioName,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: results/<scenario>]")] = None,
+    settings: options.Settings = None,
+    stop: options.Stop = None,
+    controller: options.Controller = None,
+) -> None:
+    """Run a scenario, and write results.csv, kpis.json and report.html."""
+    from cosim.report.kpi_tables import kpi_tables
+    from cosim.report.run_report import write_run_report
+    from cosim.scenario import load_scenario, parse_settings
+    from cosim.simulation import simulate
+
+    scenario = load_scenario(name, parse_settings(settings or []), stop, controller)
+    out = out or Path("results") / scenario.name
+    with progress_bar(scenario.name, scenario.system.seconds(scenario.stop)) as progress:
+        outcome = simulate(scenario, out, progress)
+    write_run_report(outcome, out / "report.html")
+    for table in kpi_tables(outcome.kpis, scenario.scoring):
+        say_table([table.header, *table.rows])
+        say()
+    for warning in outcome.warnings:
+        warn(warning)
+    say(f"Report: {out / 'report.html'}")
+    if outcome.state != "finished":
+        fail(f"{outcome.message}; the results so far are in {out}")
+        raise typer.Exit(130 if outcome.state == "interrupted" else 1)

@@ -1,0 +1,133 @@
+"""Resolves a scenario's components: which controller runs, and with which checked values."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cosim.errors import InputError
+from cosim.fmu_file import FmuFile, is_path, open_fmu
+from cosim.schema import ComponentChange, ComponentTable, ControllerTable, ParameterFile, ScenarioFile
+from cosim.toml_file import read_toml, validated
+from fmus.declarations import Value
+from fmus.naming import suggest
+
+CONTROLLER = "controller"
+MAX_COMPONENTS = 200
+
+
+@dataclass
+class Part:
+    """A component with its FMU opened."""
+
+    name: str
+    fmu: str
+    file: FmuFile
+    step: float | None = None
+    values: dict[str, Value] = field(default_factory=dict)
+
+    def set(self, variable: str, value: object, key: str) -> None:
+        """Check and keep a value. `key` is where the user wrote it, without the variable's name."""
+        settable = [name for name, v in self.file.variables.items() if v.causality != "output"]
+        if variable not in settable:
+            raise InputError(
+                f"{key}.{variable}: {self.file.name} has no such parameter or input: "
+                + suggest(variable, settable)
+            )
+        try:
+            self.values[variable] = self.file.variables[variable].checked(value)
+        except ValueError as error:
+            raise InputError(f"{key}.{error}") from error
+
+    def change(
+        self, table: ComponentTable | ComponentChange | ControllerTable, key: str, folder: Path
+    ) -> None:
+        self.step = table.step or self.step
+        if table.parameter_file is not None:
+            path = folder / table.parameter_file
+            for variable, value in _file_parameters(path, self.file.name).items():
+                self.set(variable, value, f"{path}: parameters")
+        for variable, value in table.parameters.items():
+            self.set(variable, value, f"{key}.parameters")
+
+    def value_of(self, variable: str) -> Value:
+        return self.values.get(variable, self.file.variables[variable].default)
+
+
+def _file_parameters(path: Path, fmu: str) -> dict[str, Any]:
+    document = read_toml(path)
+    try:
+        table = validated(ParameterFile, document)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    if table.fmu not in (None, fmu):
+        raise InputError(f"{path}: its parameters are for {table.fmu}, not for {fmu}")
+    return table.parameters
+
+
+def check_name(name: str, key: str) -> None:
+    if not re.fullmatch(r"[^\W\d]\w{0,63}", name):
+        raise InputError(f"{key}: the name {name[:80]!r} is not allowed: use up to 64 letters, digits and _")
+
+
+def _open(name: str, fmu: str, key: str, folder: Path) -> Part:
+    check_name(name, key)
+    if name in ScenarioFile.model_fields:
+        raise InputError(f"{key}: '{name}' is a key of the scenario itself: choose another name")
+    if is_path(fmu):
+        fmu = str((folder / fmu).absolute())
+    try:
+        return Part(name, fmu, open_fmu(fmu))
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from error
+
+
+def offered_controllers(scenario: ScenarioFile) -> list[str]:
+    """The default first."""
+    if CONTROLLER not in scenario.components:
+        return []
+    return list(dict.fromkeys([scenario.components[CONTROLLER].fmu, *scenario.controllers]))
+
+
+def resolve_parts(
+    scenario: ScenarioFile, controller: str | None, folder: Path
+) -> tuple[dict[str, Part], list[str]]:
+    """The components with `controller` in place, and the connections that come with that choice."""
+    if len(scenario.components) > MAX_COMPONENTS:
+        raise InputError(
+            f"there are {len(scenario.components)} components: at most {MAX_COMPONENTS} are allowed"
+        )
+    parts = {}
+    for name, table in scenario.components.items():
+        parts[name] = _open(name, table.fmu, f"components.{name}", folder)
+        parts[name].change(table, f"components.{name}", folder)
+
+    offered = offered_controllers(scenario)
+    if not offered:
+        if controller is not None or scenario.controllers:
+            raise InputError(f"no controller can be chosen: there is no component named '{CONTROLLER}'")
+        return parts, []
+    chosen = controller or offered[0]
+    if chosen not in offered and not is_path(chosen):
+        raise InputError(
+            f"--controller {chosen}: this scenario does not offer it: {suggest(chosen, offered)}"
+        )
+    if chosen != offered[0]:
+        step = parts[CONTROLLER].step
+        key = f"controllers.{chosen}" if chosen in offered else "--controller"
+        parts[CONTROLLER] = _open(CONTROLLER, chosen, key, folder if chosen in offered else Path.cwd())
+        parts[CONTROLLER].step = step
+    if chosen not in offered:  # a user's own takes the default's place among the default's helpers
+        chosen = offered[0]
+    extras, key = scenario.controllers.get(chosen, ControllerTable()), f"controllers.{chosen}"
+    if controller is None or controller in offered:
+        parts[CONTROLLER].change(extras, key, folder)
+    for name, change in extras.components.items():
+        if change.fmu is not None:
+            parts[name] = _open(name, change.fmu, f"{key}.components.{name}", folder)
+        elif name not in parts:
+            raise InputError(
+                f"{key}.components.{name}: it has no fmu and is no component: {suggest(name, parts)}"
+            )
+        parts[name].change(change, f"{key}.components.{name}", folder)
+    return parts, extras.connections

@@ -1,0 +1,91 @@
+"""One offline HTML page of text, tables and plotly figures. All text passed in is escaped here."""
+
+import html
+import importlib.util
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+_STYLE = Path(__file__).with_name("page.css")
+# No source is allowed but the page itself, so nothing in it can reach the network.
+_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+_DRAW = """
+for (const source of document.querySelectorAll("script.figure")) {
+  const figure = JSON.parse(source.textContent);
+  const config = {responsive: true, displaylogo: false, showSendToCloud: false};
+  Plotly.newPlot(source.previousElementSibling, figure.data, figure.layout, config);
+}
+"""
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    alert: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Figure:
+    """plotly's JSON. Pass users' text inside it through `label`, since plotly reads some HTML."""
+
+    title: str
+    data: list[dict[str, Any]]
+    layout: dict[str, Any]
+
+
+Section = Text | Table | Figure
+
+
+def label(text: str) -> str:
+    return html.escape(text, quote=False)
+
+
+def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
+    body = "\n".join(_section(section) for section in sections)
+    page = (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{html.escape(title)}</title>\n<style>{_STYLE.read_text(encoding='utf-8')}</style>\n</head>\n"
+        f"<body>\n<h1>{html.escape(title)}</h1>\n<main>\n{body}\n</main>\n"
+        f"<script>{_plotly_source()}</script>\n<script>{_DRAW}</script>\n</body>\n</html>\n"
+    )
+    path.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _plotly_source() -> str:
+    """Read as a file: importing plotly's figure classes would take longer than most runs' reports."""
+    spec = importlib.util.find_spec("plotly")
+    assert spec is not None and spec.origin is not None
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def _section(section: Section) -> str:
+    if isinstance(section, Text):
+        return f'<p class="{"alert" if section.alert else "note"}">{html.escape(section.text)}</p>'
+    title = html.escape(section.title)
+    if isinstance(section, Figure):
+        figure = json.dumps({"data": section.data, "layout": section.layout}, separators=(",", ":"))
+        inert = figure.replace("<", "\\u003c")  # so that no text can close the script element
+        return (
+            f'<section class="wide"><h2>{title}</h2><div></div>'
+            f'<script class="figure" type="application/json">{inert}</script></section>'
+        )
+    head = "".join(f"<th>{html.escape(cell)}</th>" for cell in section.header)
+    rows = "".join(
+        f"<tr>{''.join(f'<td>{html.escape(cell)}</td>' for cell in row)}</tr>" for row in section.rows
+    )
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
+    if section.folded:
+        return f'<details class="wide"><summary>{title}</summary>{table}</details>'
+    return f"<section><h2>{title}</h2>{table}</section>"

@@ -1,0 +1,40 @@
+"""report.html of one run."""
+
+from pathlib import Path
+
+from cosim.report.kpi_tables import kpi_tables
+from cosim.report.page import Section, Table, Text, write_page
+from cosim.report.time_plots import time_figure
+from cosim.simulation import Outcome
+from fmus.version import VERSION
+
+
+def write_run_report(outcome: Outcome, path: Path) -> None:
+    scenario = outcome.scenario
+    system = scenario.system
+    components = ", ".join(
+        f"{name} ({part.file.name}, every {system.seconds(system.components[name].step):g} s)"
+        for name, part in scenario.parts.items()
+    )
+    sections: list[Section] = [
+        Text(scenario.table.description),
+        Text(f"{outcome.end_time:g} s of {components}. Made by sofc-cosim {VERSION}."),
+    ]
+    if outcome.state != "finished":
+        sections.append(Text(f"These results are incomplete: {outcome.message}", alert=True))
+    sections += [Text(warning, alert=True) for warning in outcome.warnings[:10]]
+    sections += kpi_tables(outcome.kpis, scenario.scoring)
+    sections.append(time_figure(scenario.scoring, {scenario.name: outcome.series}))
+    changed = [
+        (
+            f"{name}.{variable}",
+            str(value),
+            str(part.file.variables[variable].default),
+            part.file.variables[variable].unit,
+        )
+        for name, part in scenario.parts.items()
+        for variable, value in part.values.items()
+    ]
+    if changed:
+        sections.append(Table("Values set", ("Variable", "Value", "Default", "Unit"), changed, folded=True))
+    write_page(path, scenario.name, sections)

@@ -1,0 +1,134 @@
+"""Stacked plots on one zoomable time axis."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cosim.report.page import Figure, label
+from cosim.scoring import Plot, Scoring
+from cosim.system import SIGNALS
+from fmus.numerics.arrays import Array
+
+Series = Mapping[str, tuple[Array, Array]]
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7a5195", "#8c6d31", "#d55e00")
+_PANEL, _GAP = 170, 62  # px
+_HEATMAP_TIMES = 400
+
+
+def time_figure(scoring: Scoring, runs: Mapping[str, Series], plots: Sequence[Plot] | None = None) -> Figure:
+    """One panel per plot. With several runs, each has a colour; with one, each variable has."""
+    plots = scoring.plots if plots is None else plots
+    height = max(len(plots), 1) * (_PANEL + _GAP)
+    data: list[dict[str, Any]] = []
+    layout: dict[str, Any] = {
+        "height": height + 80,
+        "margin": {"l": 70, "r": 240, "t": 20, "b": 60},
+        "hovermode": "x unified",
+        "font": {"family": "system-ui, sans-serif", "size": 12},
+        "annotations": [],
+        "shapes": [],
+    }
+    for row, plot in enumerate(plots):
+        suffix = str(row + 1) if row else ""
+        top = 1.0 - (row * (_PANEL + _GAP) + _GAP / 2) / height
+        domain = [max(top - _PANEL / height, 0.0), top]
+        axes = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"}
+        unit = ", ".join(dict.fromkeys(scoring.units.get(column) or "1" for column in plot.columns))
+        frame = {"showline": True, "linecolor": "#a0aec0", "zeroline": False, "exponentformat": "SI"}
+        layout[f"xaxis{suffix}"] = frame | {"anchor": f"y{suffix}"} | ({"matches": "x"} if row else {})
+        if row == len(plots) - 1:
+            layout[f"xaxis{suffix}"]["title"] = {"text": "Time (s)"}
+        quantity = "Inlet to outlet" if plot.heatmap else "–" if unit == "1" else label(unit)
+        layout[f"yaxis{suffix}"] = frame | {
+            "domain": domain,
+            "anchor": f"x{suffix}",
+            "title": {"text": quantity},
+        }
+        layout[f"legend{suffix}"] = {"x": 1.01, "y": top, "yanchor": "top", "font": {"size": 11}}
+        heading = {"text": f"<b>{label(plot.title)}</b>", "x": 0, "y": top, "xref": "paper", "yref": "paper"}
+        layout["annotations"].append(heading | {"xanchor": "left", "yanchor": "bottom", "showarrow": False})
+        if plot.heatmap:
+            data += [trace | axes for trace in _heatmap(plot, next(iter(runs.values())), unit, domain)]
+        else:
+            traces = _lines(plot, runs, scoring) + _limit_lines(plot, runs, scoring)
+            data += [trace | axes | {"legend": f"legend{suffix}", "showlegend": True} for trace in traces]
+    return Figure("Signals (drag to zoom, double-click to reset)", data, layout)
+
+
+def rounded(values: Array) -> list[float]:
+    """Seven significant digits of the largest value, which keeps the page small."""
+    largest = float(np.abs(values).max(initial=0.0))
+    return np.round(values, 6 - int(np.floor(np.log10(largest))) if largest > 1e-200 else 0).tolist()
+
+
+def _lines(plot: Plot, runs: Mapping[str, Series], scoring: Scoring) -> list[dict[str, Any]]:
+    traces: list[dict[str, Any]] = []
+    for number, (run, series) in enumerate(runs.items()):
+        for position, column in enumerate(plot.columns):
+            given = column.startswith(f"{SIGNALS}.") or column == scoring.table.setpoint
+            if column not in series or not len(series[column][0]) or (given and number):
+                continue
+            if column == scoring.table.setpoint:
+                name, line = column, {"color": "#1c2430", "dash": "dash", "width": 1}
+            elif len(runs) == 1 or given:
+                name, line = column, {"color": COLOURS[position % len(COLOURS)], "width": 1.5}
+            else:
+                name = run if len(plot.columns) == 1 else f"{run}: {column}"
+                dash = ("solid", "dot", "dashdot")[position % 3]
+                line = {"color": COLOURS[number % len(COLOURS)], "dash": dash, "width": 1.5}
+            time, values = series[column]
+            points = {"x": np.round(time, 9).tolist(), "y": rounded(values)}
+            traces.append({"type": "scatter", "mode": "lines", "name": label(name), "line": line} | points)
+    return traces
+
+
+def _limit_lines(plot: Plot, runs: Mapping[str, Series], scoring: Scoring) -> list[dict[str, Any]]:
+    drawn = [series[column] for series in runs.values() for column in plot.columns if column in series]
+    drawn = [(time, values) for time, values in drawn if len(time)]
+    if not drawn:
+        return []
+    end, size = max(time[-1] for time, _ in drawn), max(np.abs(values).max() for _, values in drawn)
+    bounds = [b for limit in scoring.limits if limit.column in plot.columns for b in (limit.min, limit.max)]
+    return [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "name": f"limit {bound:g}",
+            "x": [0.0, float(end)],
+            "y": [bound, bound],
+            "line": {"color": "#c2410c", "dash": "dot", "width": 1},
+            "hoverinfo": "skip",
+            # A limit that is switched off by being huge would flatten the curve.
+            "visible": True if abs(bound) <= 100.0 * max(size, 0.01) else "legendonly",
+        }
+        for bound in dict.fromkeys(bounds)
+        if bound is not None
+    ]
+
+
+def _heatmap(plot: Plot, series: Series, unit: str, domain: list[float]) -> list[dict[str, Any]]:
+    end = series[plot.columns[0]][0][-1:]
+    if not len(end):
+        return []
+    time = np.linspace(0.0, end[0], _HEATMAP_TIMES)
+    bar = {
+        "title": {"text": label(unit)},
+        "x": 1.01,
+        "y": domain[0],
+        "yanchor": "bottom",
+        "len": domain[1] - domain[0],
+    }
+    return [
+        {
+            "type": "heatmap",
+            "x": time.tolist(),
+            "y": ((np.arange(len(plot.columns)) + 0.5) / len(plot.columns)).tolist(),
+            "z": [rounded(np.interp(time, *series[column])) for column in plot.columns],
+            "colorscale": "Viridis",
+            "zsmooth": "best",
+            "colorbar": bar | {"thickness": 14},
+        }
+    ]

@@ -1,0 +1,216 @@
+"""Loads a scenario: the file, the user's changes to it, and every check that can be made before a run."""
+
+import functools
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from cosim.catalogue import shipped_scenarios
+from cosim.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
+from cosim.errors import InputError
+from cosim.fmu_file import FmuFile, is_path, open_fmu
+from cosim.schema import ScenarioFile
+from cosim.scoring import Scoring, resolve_scoring
+from cosim.signal_tables import build_signals
+from cosim.signals import Signal
+from cosim.system import Component, System, Wire
+from cosim.toml_file import read_toml, validated
+from cosim.wiring import Wiring
+from fmus.naming import suggest
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A scenario that is ready to run. Times are in ticks."""
+
+    name: str
+    source: str  # what to call it in a message
+    table: ScenarioFile
+    system: System
+    parts: dict[str, Part]
+    scoring: Scoring
+    stop: int
+    record_step: int
+    warnings: list[str]
+
+    def settings(self) -> dict[str, Any]:
+        """Everything that decides the result, with defaults filled in."""
+        system = self.system
+        components = {
+            name: {
+                "fmu": part.file.name,
+                "guid": part.file.guid,
+                "step": system.seconds(system.components[name].step),
+                "parameters": {key: part.value_of(key) for key in part.file.named("parameter")} | part.values,
+            }
+            for name, part in self.parts.items()
+        }
+        written = self.table.model_dump(
+            include={"seed", "time_base", "signals", "noise", "score"}, exclude_none=True
+        )
+        return {
+            "stop": system.seconds(self.stop),
+            "record_step": system.seconds(self.record_step),
+            "components": components,
+            "connections": [f"{wire.source} -> {wire.target}" for wire in system.wires],
+            **written,
+        }
+
+
+def find_scenario(name: str | Path) -> Path:
+    """A shipped scenario by name, or else a user's file."""
+    shipped = shipped_scenarios()
+    if isinstance(name, str) and name in shipped:
+        return shipped[name]
+    path = Path(name)
+    if not path.is_file():
+        raise InputError(f"'{name}' is no file and no shipped scenario: {suggest(str(name), shipped)}")
+    return path
+
+
+def parse_settings(lines: Iterable[str]) -> dict[str, Any]:
+    """`--set key=value` options. A value is read as TOML, or else taken as text."""
+    settings = {}
+    for line in lines:
+        key, equals, text = (piece.strip() for piece in line.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set {line} is not allowed: write --set component.parameter=value")
+        settings[key] = parse_value(text)
+    return settings
+
+
+def parse_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text.lower() if text in ('True', 'False') else text}")["value"]
+    except (ValueError, RecursionError):
+        try:
+            return float(text)  # .5 and 5. are numbers to people, if not to TOML
+        except ValueError:
+            return text
+
+
+def load_scenario(
+    name: str | Path,
+    settings: Mapping[str, Any] | None = None,
+    stop: float | None = None,
+    controller: str | None = None,
+) -> Scenario:
+    """A key of `settings` is `component.parameter`, or a key of the file like `signals.demand.value`."""
+    path = find_scenario(name)
+    return resolve_scenario(read_toml(path), path, str(name), settings, stop, controller)
+
+
+def resolve_scenario(
+    document: dict[str, Any],
+    path: Path,
+    source: str,
+    settings: Mapping[str, Any] | None = None,
+    stop: float | None = None,
+    controller: str | None = None,
+) -> Scenario:
+    """Check the content of a scenario file, which this changes. Relative paths start beside `path`."""
+    try:
+        values = {}
+        for key, value in {**(settings or {}), **({} if stop is None else {"stop": stop})}.items():
+            if key.partition(".")[0] in ScenarioFile.model_fields:
+                _put(document, key, value)
+            else:
+                values[key] = value
+        return _resolve(validated(ScenarioFile, document), path, source, values, controller)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+
+
+def _put(document: dict[str, Any], key: str, value: Any) -> None:
+    *tables, last = key.split(".", 2) if key.startswith("noise.inputs.") else key.split(".")
+    if key.startswith("signals.") and len(tables) > 1 and tables[1] not in document.get("signals", {}):
+        raise InputError(
+            f"--set {key}: there is no such signal: {suggest(tables[1], document.get('signals', {}))}"
+        )
+    for name in tables:
+        document = document.setdefault(name, {})
+        if not isinstance(document, dict):
+            raise InputError(f"--set {key}: '{name}' is not a table")
+    document[last] = value
+
+
+def _resolve(
+    table: ScenarioFile, path: Path, source: str, values: Mapping[str, Any], controller: str | None
+) -> Scenario:
+    folder = path.parent
+    parts, own_connections = resolve_parts(table, controller, folder)
+    for key, value in values.items():
+        component, _, variable = key.partition(".")
+        if component not in parts:
+            raise InputError(f"--set {key}: there is no component '{component}': {suggest(component, parts)}")
+        parts[component].set(variable, value, f"--set {component}")
+    for name in table.signals:
+        check_name(name, "signals")
+    signals = build_signals(table.signals, table.seed, folder)
+    if table.demand is not None and table.demand not in signals:
+        raise InputError(
+            f"demand = '{table.demand}': there is no such signal: {suggest(table.demand, signals)}"
+        )
+
+    offered = offered_controllers(table)
+
+    @functools.cache
+    def others() -> list[FmuFile]:
+        return [open_fmu(str(folder / fmu) if is_path(fmu) else fmu) for fmu in offered]
+
+    wiring = Wiring(parts, signals, others)
+    wiring.connect(table.connections, "connections")
+    wiring.connect(
+        own_connections, f"controllers.{controller or next(iter(offered), '')}.connections", replace=True
+    )
+    if controller is not None and controller not in offered:
+        wiring.connect_by_name(table.connections + own_connections)
+    stand_ins = {} if controller is None else {CONTROLLER: resolve_parts(table, None, folder)[0][CONTROLLER]}
+    scoring = resolve_scoring(table, wiring, stand_ins)
+    noises = _noises(table, wiring)
+    wires = [
+        Wire(origin, target, f"noise.{target}" if f"noise.{target}" in noises else None)
+        for target, origin in sorted(wiring.sources.items())
+    ]
+
+    components = {}
+    for name, part in parts.items():
+        step = part.step or part.file.default_step
+        if step is None:
+            raise InputError(f"the key 'components.{name}.step' is missing, and its FMU suggests no step")
+        components[name] = Component(part.fmu, _ticks(step, f"components.{name}.step", table), part.values)
+    record_step = min(component.step for component in components.values())
+    if table.record_step is not None:
+        record_step = _ticks(table.record_step, "record_step", table)
+    system = System(table.time_base, components, signals | noises, wires)
+    stop = _ticks(table.stop, "stop", table)
+    return Scenario(path.stem, source, table, system, parts, scoring, stop, record_step, wiring.warnings)
+
+
+def _noises(table: ScenarioFile, wiring: Wiring) -> dict[str, Signal]:
+    noises = {}
+    for target, deviation in table.noise.inputs.items():
+        if wiring.belongs_to_another_controller(target):
+            continue
+        if target not in wiring.sources:
+            raise InputError(f"noise.inputs: '{target}' is no wired input: {suggest(target, wiring.sources)}")
+        noises[f"noise.{target}"] = Signal(
+            unit=wiring.inputs[target].unit,
+            noise=deviation,
+            noise_period=table.noise.period,
+            noise_key=f"{table.seed}:{target}",
+        )
+    return noises
+
+
+def _ticks(seconds: float, key: str, table: ScenarioFile) -> int:
+    ticks = Fraction(repr(seconds)) / Fraction(repr(table.time_base))
+    if round(ticks) < 1 or abs(ticks - round(ticks)) > 1e-6:
+        raise InputError(
+            f"{key} = {seconds!r} does not fit the time base: "
+            f"it must be a multiple of time_base = {table.time_base:g} s"
+        )
+    return round(ticks)

@@ -1,0 +1,128 @@
+"""The keys of a scenario file, format 1. docs/scenarios.md describes them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+FORMAT = 1
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class ComponentTable(Table):
+    fmu: str
+    step: Positive | None = None
+    parameter_file: str | None = None
+    parameters: dict[str, Any] = {}
+
+
+class ComponentChange(Table):
+    """What an offered controller changes in a component, or with `fmu` a component that it adds."""
+
+    fmu: str | None = None
+    step: Positive | None = None
+    parameter_file: str | None = None
+    parameters: dict[str, Any] = {}
+
+
+class ControllerTable(Table):
+    step: Positive | None = None
+    parameter_file: str | None = None
+    parameters: dict[str, Any] = {}
+    components: dict[str, ComponentChange] = {}
+    connections: list[str] = []
+
+
+class RandomSteps(Table):
+    start: Positive
+    every: Positive
+    count: Annotated[int, Field(ge=1, le=100_000)]
+    min: float
+    max: float
+    ramp_time: NotNegative = 0.0
+
+
+class SignalTable(Table):
+    unit: str = ""
+    value: float | None = None
+    steps: list[Pair] = []
+    ramps: list[Triple] = []
+    random_steps: RandomSteps | None = None
+    follows: str | None = None
+    lead: NotNegative = 0.0
+    lag: NotNegative = 0.0
+    noise: NotNegative = 0.0
+    noise_period: Positive = 1.0
+
+
+class NoiseTable(Table):
+    period: Positive = 1.0
+    inputs: dict[str, NotNegative] = {}
+
+
+class LimitTable(Table):
+    """A bound is a number, or `component.parameter` so that it follows `--set`."""
+
+    variable: str
+    rate: bool = False
+    min: float | str | None = None
+    max: float | str | None = None
+    magnitude: float | str | None = None
+    tolerance: NotNegative = 0.0
+
+
+class StatisticTable(Table):
+    variable: str
+    statistic: Literal["min", "max", "peak", "mean", "rms", "integral", "variation", "final"]
+    rate: bool = False
+
+
+class ScoreTable(Table):
+    setpoint: str | None = None
+    measured: str | None = None
+    band: Positive | None = None
+    temperature: str | None = None
+    rate_window: Positive = 1.0
+    power: str | None = None
+    fuel_power: str | None = None
+    fuel_flow: str | None = None
+    extra: dict[str, StatisticTable] = {}
+
+
+class PlotTable(Table):
+    title: str
+    variables: Annotated[list[str], Field(min_length=1)]
+    rate: bool = False
+    heatmap: bool = False
+
+
+class ScenarioFile(Table):
+    format: int
+    description: str = ""
+    stop: Positive
+    time_base: Annotated[float, Field(ge=1e-9)] = 0.001
+    record_step: Positive | None = None
+    seed: int = 0
+    demand: str | None = None
+    connections: list[str] = []
+    components: Annotated[dict[str, ComponentTable], Field(min_length=1)]
+    controllers: dict[str, ControllerTable] = {}
+    signals: dict[str, SignalTable] = {}
+    noise: NoiseTable = NoiseTable()
+    limits: list[LimitTable] = []
+    score: ScoreTable = ScoreTable()
+    plots: list[PlotTable] = []
+
+
+class ParameterFile(Table):
+    format: int
+    description: str = ""
+    fmu: str | None = None
+    parameters: dict[str, Any]

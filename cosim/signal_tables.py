@@ -1,0 +1,73 @@
+"""Turns a scenario's signal tables into signals."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.schema import RandomSteps, SignalTable
+from cosim.signals import Signal, uniform
+from fmus.naming import suggest
+
+
+def build_signals(tables: Mapping[str, SignalTable], seed: int, folder: Path) -> dict[str, Signal]:
+    signals = {name: _signal(name, table, seed) for name, table in tables.items() if table.follows is None}
+    originals = dict(signals)
+    for name, table in tables.items():
+        if table.follows is None:
+            continue
+        if table.follows not in originals:
+            raise InputError(
+                f"signals.{name}.follows = '{table.follows}': {suggest(table.follows, originals)}"
+            )
+        if others := sorted(table.model_fields_set - {"follows", "lead"}):
+            raise InputError(f"signals.{name}.{others[0]} is not allowed beside follows: only lead is")
+        signals[name] = replace(originals[table.follows], lead=table.lead, changes=[])
+    return signals
+
+
+def _signal(name: str, table: SignalTable, seed: int) -> Signal:
+    if table.value is None:
+        raise InputError(f"the key 'signals.{name}.value' is missing: it is the value at the start")
+    changes = [(time, time, value) for time, value in table.steps]
+    changes += [(start, end, value) for start, end, value in table.ramps]
+    if table.random_steps is not None:
+        changes += _random_changes(table.random_steps, f"{seed}:{name}:steps")
+    changes.sort(key=lambda change: change[:2])
+
+    times, values, slopes = [0.0], [table.value], [0.0]
+    for start, end, value in changes:
+        if end < start:
+            raise InputError(
+                f"signals.{name}.ramps: the ramp from {start:g} s to {end:g} s ends before it starts"
+            )
+        if start < times[-1] or (start == end == times[-1] and len(times) > 1 and not slopes[-2]):
+            raise InputError(
+                f"signals.{name}: the change at {start:g} s is not allowed: "
+                f"it must come after {times[-1]:g} s"
+            )
+        if end > start:
+            times.append(start)
+            slopes.append((value - values[-1]) / (end - start))
+            values.append(values[-1])
+        times.append(end)
+        values.append(value)
+        slopes.append(0.0)
+    return Signal(
+        times,
+        values,
+        slopes,
+        unit=table.unit,
+        lag=table.lag,
+        noise=table.noise,
+        noise_period=table.noise_period,
+        noise_key=f"{seed}:{name}",
+        lead=table.lead,
+        changes=[start for start, _, _ in changes],
+    )
+
+
+def _random_changes(table: RandomSteps, key: str) -> list[tuple[float, float, float]]:
+    starts = [table.start + index * table.every for index in range(table.count)]
+    levels = [table.min + (table.max - table.min) * uniform(key, index)[0] for index in range(table.count)]
+    return [(start, start + table.ramp_time, level) for start, level in zip(starts, levels, strict=True)]

@@ -1,0 +1,166 @@
+"""Runs a scenario through its FMUs and writes the results."""
+
+import contextlib
+import json
+import platform
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from cosim.components import CONTROLLER
+from cosim.errors import InputError, RunError
+from cosim.fmu_file import is_path
+from cosim.fmu_slave import FmuSlave
+from cosim.master import Master
+from cosim.recorder import Recorder
+from cosim.scenario import Scenario
+from cosim.slave import Slave
+from fmus.numerics.arrays import Array
+from fmus.version import VERSION
+
+KPI_FORMAT = 1
+_CHUNK_ROWS = 1000
+_POLL = 0.1  # s of wall time between looks at progress and Ctrl-C
+_MOST_WARNINGS = 100
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run gave, whether or not it reached its stop time."""
+
+    scenario: Scenario
+    state: str  # finished, interrupted or failed
+    message: str  # why it ended early
+    end_time: float
+    kpis: dict[str, Any]
+    warnings: list[str]
+    series: dict[str, tuple[Array, Array]]  # the plotted columns, thinned
+
+    def document(self) -> dict[str, Any]:
+        """The content of kpis.json."""
+        libraries = {name: version(name) for name in ("fmpy", "pythonfmu", "numpy", "scipy", "osqp")}
+        return {
+            "format": KPI_FORMAT,
+            "versions": {"sofc-cosim": VERSION, "python": platform.python_version(), **libraries},
+            "scenario": self.scenario.name,
+            "state": self.state,
+            "message": self.message,
+            "end_time": self.end_time,
+            "warnings": self.warnings,
+            "kpis": self.kpis,
+            "settings": self.scenario.settings(),
+        }
+
+
+def simulate(
+    scenario: Scenario,
+    out: Path | None = None,
+    progress: Callable[[float], None] | None = None,
+    slaves: Mapping[str, Slave] | None = None,
+) -> Outcome:
+    """Run, and write results.csv and kpis.json into `out`. `progress` gets the simulated time.
+
+    A component that refuses its start raises InputError, before `out` is touched. One that fails later
+    ends the run with the results so far.
+    """
+    slaves = slaves or {name: FmuSlave(part.file, name) for name, part in scenario.parts.items()}
+    master = Master(scenario.system, slaves)
+    with contextlib.ExitStack() as stack:
+        interrupted = stack.enter_context(_deferred_interrupt())
+        stack.callback(master.close)
+        try:
+            master.initialise()
+        except RunError as error:
+            raise InputError(f"{scenario.source}: {error}") from error
+        file = None
+        if out is not None:
+            try:
+                out.mkdir(parents=True, exist_ok=True)
+                file = stack.enter_context((out / "results.csv").open("w", encoding="utf-8", newline=""))
+                for stale in ("kpis.json", "report.html"):  # they must never describe other results
+                    (out / stale).unlink(missing_ok=True)
+            except OSError as error:
+                raise InputError(f"--out {out}: {error.strerror}") from error
+        statuses = [
+            f"{name}.status" for name, part in sorted(scenario.parts.items()) if not is_path(part.fmu)
+        ]
+        recorder = Recorder(
+            master.columns, scenario.scoring, statuses, scenario.system.seconds(scenario.stop), file
+        )
+        state, message = _run(master, scenario, recorder, interrupted, progress)
+        recorder.flush()
+        kpis = recorder.scorer.result() if recorder.row_count else {}
+        if CONTROLLER in slaves:
+            kpis["controller_time"] = _controller_time(master)
+        warnings = [*scenario.warnings, *master.take_warnings()][:_MOST_WARNINGS]
+        series = {column: thinner.series() for column, thinner in recorder.thinners.items()}
+        outcome = Outcome(scenario, state, message, master.time, kpis, warnings, series)
+        if out is not None:
+            (out / "kpis.json").write_text(json.dumps(outcome.document(), indent=1) + "\n", encoding="utf-8")
+    return outcome
+
+
+def _run(
+    master: Master,
+    scenario: Scenario,
+    recorder: Recorder,
+    interrupted: threading.Event,
+    progress: Callable[[float], None] | None,
+) -> tuple[str, str]:
+    # A stretch is at least one step of the fastest clock, and grows until it takes about one poll.
+    stretch = least = min(scenario.record_step, *(member.step for member in master.members))
+    chunk = _CHUNK_ROWS * scenario.record_step
+    try:
+        while master.tick < scenario.stop and not interrupted.is_set():
+            started = perf_counter()
+            # Chunks end at fixed ticks, so that the KPIs' sums round the same way on every machine.
+            chunk_end = min(master.tick - master.tick % chunk + chunk, scenario.stop)
+            master.advance(
+                min(master.tick + stretch, chunk_end), recorder.record, scenario.record_step, scenario.stop
+            )
+            if master.tick == chunk_end:
+                recorder.flush()
+            stretch = (
+                min(2 * stretch, chunk) if perf_counter() - started < _POLL else max(stretch // 2, least)
+            )
+            if progress is not None:
+                progress(master.time)
+        recorder.record(master.row())
+    except RunError as error:
+        return "failed", str(error)
+    if master.tick < scenario.stop:
+        return "interrupted", f"interrupted at {master.time:g} s"
+    return "finished", ""
+
+
+def _controller_time(master: Master) -> dict[str, float]:
+    """Wall time inside the controller's steps. It varies from run to run, unlike every other KPI."""
+    member = next(member for member in master.members if member.name == CONTROLLER)
+    slot = master.slots.get(f"{CONTROLLER}.sample_count")
+    samples = member.steps if slot is None else int(master.bus[slot])
+    return {"samples": samples, "per_sample": member.busy / max(samples, 1), "slowest_step": member.slowest}
+
+
+@contextlib.contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Turn Ctrl-C into a flag. As an exception it would surface inside a Python FMU on our thread."""
+    interrupted = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield interrupted
+        return
+
+    def on_signal(number: int, frame: object) -> None:
+        interrupted.set()
+        signal.signal(number, signal.SIG_DFL)  # a second one ends a run that hangs
+
+    previous = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield interrupted
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,129 @@
+"""Checks a scenario's connections and turns them into wires."""
+
+from collections.abc import Callable, Mapping
+
+from cosim.components import CONTROLLER, Part
+from cosim.errors import InputError
+from cosim.fmu_file import FmuFile
+from cosim.signals import Signal
+from cosim.system import SIGNALS
+from fmus.declarations import Variable
+from fmus.naming import suggest
+from fmus.units import base_exponents
+
+_Meaning = tuple[dict[str, int], float, float]
+
+
+class Wiring:
+    """The ports of a scenario, and the source of each wired input."""
+
+    def __init__(
+        self, parts: Mapping[str, Part], signals: Mapping[str, Signal], others: Callable[[], list[FmuFile]]
+    ) -> None:
+        """`others` opens the controllers that the scenario offers but does not run."""
+        self.parts, self.signals, self._others = parts, signals, others
+        self.sources: dict[str, str] = {}
+        self.warnings: list[str] = []
+        self.outputs, self.inputs = (
+            {
+                f"{name}.{port}": part.file.variables[port]
+                for name, part in parts.items()
+                for port in part.file.named(side)
+            }
+            for side in ("output", "input")
+        )
+        for name, signal in signals.items():
+            self.outputs[f"{SIGNALS}.{name}"] = Variable("output", 0.0, signal.unit)
+
+    def belongs_to_another_controller(self, name: str) -> bool:
+        """Whether the running controller lacks this variable, but one of the others offered has it."""
+        component, _, variable = name.partition(".")
+        if component != CONTROLLER or CONTROLLER not in self.parts:
+            return False
+        own = self.parts[CONTROLLER].file.variables
+        return variable not in own and any(variable in file.variables for file in self._others())
+
+    def connect(self, connections: list[str], key: str, replace: bool = False) -> None:
+        """Add `source -> target` lines. With `replace` they take over inputs that earlier lists wired."""
+        wired_here: dict[str, str] = {}
+        for line in connections:
+            source, arrow, target = (piece.strip() for piece in line.partition("->"))
+            where = f"{key}: '{line}'"
+            if not arrow:
+                raise InputError(f"{where} is not allowed: write 'component.output -> component.input'")
+            if self.belongs_to_another_controller(target):
+                continue
+            self._require(target, "input", where)
+            if self.belongs_to_another_controller(source):
+                continue
+            self._require(source, "output", where)
+            earlier = wired_here.get(target) or (None if replace else self.sources.get(target))
+            if earlier is not None:
+                raise InputError(f"{where}: {target} is wired twice: it already takes {earlier}")
+            self._check_fit(source, target, where)
+            self.sources[target] = wired_here[target] = source
+
+    def connect_by_name(self, connections: list[str]) -> None:
+        """Wire a user's controller's remaining inputs to the stack's outputs of the same name."""
+        controller = self.parts[CONTROLLER]
+        for port in controller.file.named("input"):
+            target = f"{CONTROLLER}.{port}"
+            if target in self.sources or port in controller.values:
+                continue
+            if f"stack.{port}" in self.outputs:
+                self.connect([f"stack.{port} -> {target}"], "--controller")
+            else:
+                self.warnings.append(f"{target} matches nothing in the scenario and keeps its start value")
+        for line in connections:
+            source, _, target = (piece.strip() for piece in line.partition("->"))
+            if source.startswith(f"{CONTROLLER}.") and target not in self.sources:
+                self.warnings.append(f"{target} keeps its start value: there is no output {source}")
+        if not any(source.startswith(f"{CONTROLLER}.") for source in self.sources.values()):
+            raise InputError(
+                f"--controller {controller.fmu}: none of its outputs has a name that this scenario wires"
+            )
+
+    def _require(self, name: str, side: str, where: str) -> None:
+        ports, opposite = (self.inputs, self.outputs) if side == "input" else (self.outputs, self.inputs)
+        if name in opposite:
+            raise InputError(
+                f"{where}: {name} is not an {side}: a connection runs from an output to an input"
+            )
+        if name not in ports:
+            same_component = [port for port in ports if port.partition(".")[0] == name.partition(".")[0]]
+            raise InputError(f"{where}: there is no {side} {name}: {suggest(name, same_component or ports)}")
+
+    def _check_fit(self, source: str, target: str, where: str) -> None:
+        given, wanted = self.outputs[source], self.inputs[target]
+        if given.unit and wanted.unit and given.unit != wanted.unit:
+            meaning = self._meaning(source, given.unit)
+            if meaning is None or meaning != self._meaning(target, wanted.unit):
+                raise InputError(
+                    f"{where}: the units differ: {source} is in {given.unit}, {target} in {wanted.unit}"
+                )
+        component, _, variable = target.partition(".")
+        if variable in self.parts[component].values:
+            raise InputError(f"{where}: {target} is wired and also given a value: change {source} instead")
+        component, _, name = source.partition(".")
+        if component == SIGNALS:
+            levels = self.signals[name].values
+            for level in (min(levels), max(levels)):
+                try:
+                    wanted.checked(
+                        bool(level) if isinstance(wanted.default, bool) and level in (0, 1) else level
+                    )
+                except ValueError:
+                    raise InputError(
+                        f"{where}: {source} reaches {level:g}, but {target} must be {wanted.allowed}"
+                    ) from None
+        elif isinstance(given.default, float) and not isinstance(wanted.default, float):
+            raise InputError(f"{where}: {source} is a real number, but {target} must be {wanted.allowed}")
+
+    def _meaning(self, port: str, unit: str) -> _Meaning | None:
+        part = self.parts.get(port.partition(".")[0])
+        if part is not None and unit in part.file.units:
+            return part.file.units[unit]
+        try:
+            return base_exponents(unit), 1.0, 0.0
+        except ValueError:
+            return None
