@@ -10,7 +10,8 @@ _TOLERANCE = 1e-10
 _GOOD_ENOUGH = 1e-6  # for components whose own steady-state solvers are coarser
 _MOST_ROUNDS = 400
 _MEMORY = 12
-_NEAR = 0.03
+_DAMPING = 0.5
+_NEAR = 0.03  # relative residual below which the loop counts as linear
 
 
 def solve_loop(respond: Callable[[Array], Array], guess: Array) -> tuple[Array, int | None]:
@@ -18,10 +19,10 @@ def solve_loop(respond: Callable[[Array], Array], guess: Array) -> tuple[Array, 
 
     Plain substitution oscillates when values reach a component by paths of different length, as a flow
     and the current that it feeds do. So the rounds are damped, and near the solution Anderson's
-    acceleration takes over.
+    acceleration takes over, as it does if the damped rounds stop gaining.
     """
     point = best = guess
-    best_size, worst, stalled, damping = np.inf, 0, 0, 0.5
+    best_size, worst, stalled, near = np.inf, 0, 0, _NEAR
     points: list[Array] = []
     residuals: list[Array] = []
     for _ in range(_MOST_ROUNDS):
@@ -38,16 +39,15 @@ def solve_loop(respond: Callable[[Array], Array], guess: Array) -> tuple[Array, 
             if stalled >= 10 and best_size < _GOOD_ENOUGH:
                 break
             if stalled % 30 == 0:
-                damping = max(0.5 * damping, 0.05)
-                points, residuals = [], []
-        if size > _NEAR:
+                near, points, residuals = np.inf, [], []
+        if size > near:
             points, residuals = [], []
         points, residuals = [*points[-_MEMORY:], point], [*residuals[-_MEMORY:], residual]
-        move = damping * residual
+        move = _DAMPING * residual
         if len(points) > 2:
             moves, changes = np.diff(points, axis=0).T, np.diff(residuals, axis=0).T
             weights = np.linalg.lstsq(changes / scale[:, None], residual / scale, rcond=1e-10)[0]
-            move = move - (moves + damping * changes) @ weights
+            move = move - (moves + _DAMPING * changes) @ weights
             move /= max(1.0, np.abs(move / scale).max() / (3.0 * _NEAR))
         point = point + move
     return best, None if best_size < _GOOD_ENOUGH else worst

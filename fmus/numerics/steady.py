@@ -25,7 +25,7 @@ def steady_state(
             return solved
         state = integrator.advance(derivatives, state, duration)
     drift = np.abs(derivatives(state)) / np.maximum(np.abs(state), scale)
-    if drift.max() > 1e-5:
+    if drift.max() > 1e-7:
         raise ValueError("there is no steady state at the initial inputs")
     return state
 

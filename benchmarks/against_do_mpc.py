@@ -1,0 +1,173 @@
+"""A multilinear MPC sample against do-mpc with IPOPT, on one period of grid-power.
+
+Both get the same plant, 100 s horizon, 1 s sample, weights and limits, and both are warm-started. do-mpc
+has the exact nonlinear model and the plant's true state; ours estimates the state, and that time counts.
+do-mpc has no control horizon, so it plans 100 moves to our 20.
+"""
+
+import warnings
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any
+
+import casadi
+import numpy as np
+
+from benchmarks.measure import show
+from controllers.multilinear.power import MultilinearMpcPower
+from fmus.physics import gas
+from fmus.physics.constants import ATMOSPHERE, FARADAY, GAS_CONSTANT
+from fmus.physics.dir_model import DirInputs, DirModel
+from fmus.plant.dir_stack import DirStack
+
+with warnings.catch_warnings(action="ignore"):  # about optional features
+    import do_mpc
+
+SAMPLES, STEP_AT, BEFORE, AFTER = 300, 5, 75e3, 100e3
+Move = Callable[[DirStack, float], tuple[float, float, float]]
+
+
+def demand(sample: float) -> float:
+    return BEFORE if sample < STEP_AT else AFTER
+
+
+def start_at_rest() -> tuple[DirStack, MultilinearMpcPower]:
+    stack, controller = DirStack(), MultilinearMpcPower(power_setpoint=BEFORE, actuator_delay=0.0)
+    stack.start()
+    controller.design()
+    for _ in range(30):
+        measure(stack, controller)
+        controller.initialise()
+        stack.fuel_flow, stack.air_flow, stack.current = controller.command.tolist()
+        stack.initialise()
+    return stack, controller
+
+
+def measure(stack: DirStack, controller: MultilinearMpcPower) -> None:
+    for name in ("power", "voltage", "current", "temperature"):
+        setattr(controller, name, getattr(stack, name))
+
+
+def symbolic_stack(model: DirModel, x: Any, u: Any) -> tuple[Any, Any]:
+    """`DirModel.evaluate` in CasADi, without its guards for starvation."""
+    p = model.parameters
+    h2, h2o, co, co2, ch4, o2, _, t = casadi.vertsplit(x)
+    fuel_flow, air_flow, current = casadi.vertsplit(u)
+    grid = np.linspace(1050.0, 1600.0, 12)
+    fit = np.polynomial.polynomial.polyfit(grid / 1e3, gas.enthalpies(grid).T, 5)
+    enthalpies = sum(casadi.DM(row) * (t / 1e3) ** power for power, row in enumerate(fit))
+    thermal = GAS_CONSTANT * t / (2 * FARADAY)
+    nernst = p.standard_potential + p.standard_potential_slope * t + thermal * casadi.log(h2 * o2**0.5 / h2o)
+    voltage = (
+        p.cell_count * nernst
+        - p.resistance
+        * casadi.exp(p.resistance_coefficient * (1 / p.reference_temperature - 1 / t))
+        * current
+        - (p.tafel_offset + p.tafel_slope * casadi.log(current))
+        + thermal * casadi.log(1 - current / p.limiting_current)
+    )
+    area = p.cell_area * p.cell_count
+    reforming = area * p.reforming_factor * ch4**p.methane_order * h2o**p.steam_order
+    reforming *= casadi.exp(-p.reforming_energy / (GAS_CONSTANT * t))
+    shift = area * p.shift_factor * (casadi.exp(4276 / t - 3.961) * co * h2o - co2 * h2)
+    feed = casadi.DM(p.fuel_fractions()) * fuel_flow + casadi.DM(p.air_fractions()) * air_flow
+    reacted = (
+        feed
+        + casadi.DM([-1, 1, 0, 0, 0, -0.5, 0]) * p.cell_count * current / (2 * FARADAY)
+        + casadi.DM([3, -1, 1, 0, -1, 0, 0]) * reforming
+        + casadi.DM([1, -1, -1, 1, 0, 0, 0]) * shift
+    )
+    volumes = casadi.DM([p.anode_volume] * 5 + [p.cathode_volume] * 2)
+    pressures = (
+        GAS_CONSTANT / ATMOSPHERE * t / volumes * (reacted - casadi.DM(model.outlet_constants) * x[:7])
+    )
+    heat = casadi.dot(feed, gas.enthalpies(1073.15)) - casadi.dot(reacted, enthalpies) - voltage * current
+    return casadi.vertcat(pressures, heat / model.heat_capacity), voltage
+
+
+def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower) -> Move:
+    plant, model = DirModel(stack), do_mpc.model.Model("continuous")
+    x, u = model.set_variable("_x", "x", (8, 1)), model.set_variable("_u", "u", (3, 1))
+    setpoint = model.set_variable("_tvp", "setpoint")
+    derivatives, voltage = symbolic_stack(plant, x, u)
+    model.set_rhs("x", derivatives)
+    model.setup()
+    inputs = [stack.fuel_flow, stack.air_flow, stack.current]
+    state = [1.01 * value for value in stack.state]
+    plant.hold(DirInputs(*inputs, 1073.15, 1073.15))
+    np.testing.assert_allclose(
+        symbolic_stack(plant, casadi.DM(state), casadi.DM(inputs))[0].full().ravel(),
+        plant.derivatives(state),
+        rtol=1e-4,
+    )
+
+    mpc = do_mpc.controller.MPC(model)
+    mpc.settings.n_horizon, mpc.settings.t_step = ours.horizon, ours.sample_time
+    mpc.settings.store_full_solution = False
+    mpc.settings.supress_ipopt_output()
+    fuel_use, air_use = plant.fuel_per_amp * u[2] / u[0], plant.air_per_amp * u[2] / u[1]
+    cost = (ours.power_weight * (voltage * u[2] - setpoint)) ** 2
+    cost += (fuel_use - ours.target_fuel_utilization) ** 2 + (air_use - ours.target_air_utilization) ** 2
+    mpc.set_objective(lterm=cost, mterm=casadi.DM(0))
+    mpc.set_rterm(u=np.array([ours.fuel_move_weight, ours.air_move_weight, ours.current_move_weight]) ** 2)
+    mpc.bounds["lower", "_x", "x"] = [1e-6] * 7 + [900.0]
+    mpc.bounds["upper", "_x", "x"] = [np.inf] * 7 + [ours.max_temperature]
+    mpc.bounds["lower", "_u", "u"] = [ours.min_fuel_flow, ours.min_air_flow, ours.min_current]
+    mpc.bounds["upper", "_u", "u"] = [ours.max_fuel_flow, ours.max_air_flow, ours.max_current]
+    mpc.scaling["_x", "x"], mpc.scaling["_u", "u"] = np.array(stack.state), np.array(inputs)
+    mpc.set_nl_cons("fuel", fuel_use, ub=ours.max_fuel_utilization)
+    mpc.set_nl_cons("air", air_use, ub=ours.max_air_utilization)
+    mpc.set_nl_cons("heating", derivatives[7], ub=ours.max_temperature_rate)
+    mpc.set_nl_cons("cooling", -derivatives[7], ub=ours.max_temperature_rate)
+    future = mpc.get_tvp_template()
+    mpc.set_tvp_fun(lambda _: future)
+    mpc.setup()
+    mpc.x0, mpc.u0 = np.array(stack.state), np.array(inputs)
+    mpc.set_initial_guess()
+
+    def move(stack: DirStack, power: float) -> tuple[float, float, float]:
+        future["_tvp", :, "setpoint"] = power
+        return tuple(mpc.make_step(np.array(stack.state)).ravel().tolist())
+
+    return move
+
+
+def our_controller(_: DirStack, controller: MultilinearMpcPower) -> Move:
+    def move(stack: DirStack, power: float) -> tuple[float, float, float]:
+        measure(stack, controller)
+        controller.power_setpoint = power
+        controller.advance(1.0)
+        return controller.fuel_flow, controller.air_flow, controller.current_setpoint
+
+    return move
+
+
+def closed_loop(name: str, build: Callable[[DirStack, MultilinearMpcPower], Move]) -> list[float]:
+    stack, ours = start_at_rest()
+    move = build(stack, ours)
+    times, errors, temperatures, utilizations = [], [], [stack.temperature], []
+    for sample in range(SAMPLES):
+        started = perf_counter()
+        inputs = move(stack, demand(sample))
+        times.append(perf_counter() - started)
+        stack.advance(ours.computation_delay)
+        stack.fuel_flow, stack.air_flow, stack.current = inputs
+        stack.advance(1.0 - ours.computation_delay)
+        errors.append(stack.power - demand(sample))
+        temperatures.append(stack.temperature)
+        utilizations.append(stack.fuel_utilization)
+    show(f"{name}: median sample", 1e3 * float(np.median(times)), "ms")
+    show(f"{name}: slowest sample", 1e3 * max(times), "ms", "ours under 50 ms")
+    show(f"{name}: RMS power error at the samples", float(np.sqrt(np.mean(np.square(errors)))), "W")
+    show(f"{name}: peak temperature rate", float(np.abs(np.diff(temperatures)).max()), "K/s")
+    show(f"{name}: peak fuel utilisation", max(utilizations))
+    return times
+
+
+def main() -> None:
+    ours, theirs = closed_loop("ours", our_controller), closed_loop("do-mpc", do_mpc_controller)
+    show("do-mpc's median over ours", float(np.median(theirs) / np.median(ours)), "x", "at least 1000")
+
+
+if __name__ == "__main__":
+    main()

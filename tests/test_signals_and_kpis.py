@@ -1,0 +1,102 @@
+"""Signals, KPIs and thinning against hand-worked values."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cosim.kpis import Scorer, WindowRate
+from cosim.scenario import load_scenario
+from cosim.schema import ScoreTable
+from cosim.scoring import Limit, Scoring
+from cosim.thinning import Thinner
+
+
+def demand(seed=0, **table):
+    settings = {"signals.demand": {"unit": "W", "value": 10, **table}, "seed": seed}
+    return load_scenario("grid-power", settings).system.signals["demand"]
+
+
+def test_steps_and_ramps():
+    signal = demand(steps=[[1, 20], [5, 0]], ramps=[[2, 4, 30]])
+    assert [signal.at(t) for t in (0, 0.999, 1, 2, 3, 4, 4.9, 5, 1e9)] == [10, 10, 20, 20, 25, 30, 30, 0, 0]
+
+
+def test_the_lag_is_first_order():
+    signal = demand(steps=[[1, 20]], ramps=[[200, 400, 220]], lag=5)
+    assert signal.at(6) == pytest.approx(20 - 10 / math.e)
+    assert signal.at(300) == pytest.approx(120 - 5)  # it trails a ramp by slope times lag
+
+
+def test_noise_is_seeded_held_and_normal():
+    signal = demand(noise=2.0, noise_period=0.5)
+    values = np.array([signal.at(0.5 * index) for index in range(1, 5001)])
+    assert (values.mean(), values.std()) == pytest.approx((10, 2), abs=0.1)
+    assert np.mean(np.abs(values - 10) < 2) == pytest.approx(0.683, abs=0.02)
+    assert abs(np.corrcoef(values[1:], values[:-1])[0, 1]) < 0.05
+    assert signal.at(0.7) == signal.at(0.5) == demand(noise=2.0, noise_period=0.5).at(0.5)
+    assert signal.at(0.5) != demand(seed=1, noise=2.0, noise_period=0.5).at(0.5)
+
+
+def test_random_steps_stay_in_their_range():
+    signal = demand(random_steps={"start": 5, "every": 10, "count": 200, "min": 100, "max": 200})
+    levels = [signal.at(6 + 10 * index) for index in range(200)]
+    assert 100 <= min(levels) < 105 and 195 < max(levels) <= 200
+    assert signal.at(4) == 10
+
+
+def chunks(length, size):
+    return [slice(start, start + size) for start in range(0, length, size)]
+
+
+@given(st.integers(1, 60), st.sampled_from([0.03, 0.25, 1.0, 2.0]))
+def test_the_window_rate_does_not_depend_on_chunks(size, window):
+    time = np.arange(101) / 10
+    values, rate = time**2, WindowRate(window)
+    ends = np.floor(time / window + 1e-9) * window
+    expected = (np.interp(ends, time, values) - np.interp(ends - window, time, values)) / window
+    np.testing.assert_allclose(
+        np.concatenate([rate.of(time[c], values[c]) for c in chunks(101, size)]), expected
+    )
+
+
+@given(st.integers(1, 12))
+def test_kpis_of_a_hand_worked_run(size):
+    columns = {
+        "time": np.arange(11.0),
+        "set": np.array([0, 0, 4, 4, 4, 4, 4, 1, 1, 1, 1.0]),
+        "got": np.array([0, 0, 0, 4, 6, 4, 4, 4, 1, 1, 3.0]),
+        "fuel": np.full(11, 5.0),
+        "stack.status": np.array([0, 0, 2, 2, 0, 0, 0, 0, 1, 0, 0.0]),
+    }
+    table = ScoreTable(
+        setpoint="set", measured="got", band=0.5, power="got", fuel_power="fuel", fuel_flow="fuel"
+    )
+    scoring = Scoring(
+        table, [2.0, 7.0], [Limit("got", 0.5, 5.0, 0.0)], {"moves": ("got", "variation")}, [], [], {}
+    )
+    scorer = Scorer(scoring, ["stack.status"])
+    for chunk in chunks(11, size):
+        scorer.add({name: values[max(chunk.start - 1, 0) : chunk.stop] for name, values in columns.items()})
+    kpis = scorer.result()
+    assert (kpis["peak_error"], kpis["error_integral"]) == (4, 4 + 2 + 3)
+    assert kpis["rms_error"] == pytest.approx(math.sqrt((16 + 4 + 9) / 10))
+    assert [(step["settling_time"], step["final_error"]) for step in kpis["steps"]] == [(3, 0), (None, 2)]
+    assert kpis["worst_settling_time"] is None
+    assert (kpis["fuel_used"], kpis["efficiency"]) == (50, 24 / 50)
+    assert (kpis["limits"][0]["time_outside"], kpis["limits"][0]["depth"]) == (4, 1)
+    assert kpis["extra"] == {"moves": 4 + 2 + 2 + 3 + 2}
+    assert kpis["status_time"] == {"stack": {"limited": 1, "starved": 2}}
+
+
+@given(st.integers(0, 1000))
+def test_thinning_is_bounded_and_keeps_every_buckets_peaks(seed):
+    time, values = np.arange(5000.0), np.random.default_rng(seed).standard_cauchy(5000)
+    thinner = Thinner(5000.0, buckets=20)
+    for chunk in chunks(5000, 333):
+        thinner.add(time[chunk], values[chunk])
+    kept_time, kept = thinner.series()
+    assert len(kept) <= 60 and (kept_time[0], kept_time[-1]) == (0, 4999)
+    assert {*values.reshape(20, -1).max(axis=1), *values.reshape(20, -1).min(axis=1)} <= set(kept)
