@@ -1,1 +1,47 @@
-"""Runs closed loops of FMUs."""
+"""Solid oxide fuel cell plants and controllers as FMUs: the commands of `sofc-cosim` as functions.
+
+Only the names in `__all__` are public. They load on first use, since every command imports this package.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fmus.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from cosim.api import (
+        InputError,
+        Run,
+        RunError,
+        build,
+        compare,
+        list_fmus,
+        list_scenarios,
+        run,
+        sweep,
+        variables,
+    )
+
+__all__ = [
+    "InputError",
+    "Run",
+    "RunError",
+    "__version__",
+    "build",
+    "compare",
+    "list_fmus",
+    "list_scenarios",
+    "run",
+    "sweep",
+    "variables",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'cosim' has no attribute '{name}'")
+    return getattr(importlib.import_module("cosim.api"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

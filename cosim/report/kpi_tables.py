@@ -1,6 +1,7 @@
 """A run's KPIs as tables of text, for the terminal and the report alike."""
 
-from typing import Any
+from collections import Counter
+from typing import Any, NamedTuple
 
 from cosim.report.page import Table
 from cosim.scoring import Scoring
@@ -19,12 +20,27 @@ def quantity(value: float | None, unit: str = "", missing: str = "–") -> str:
     return f"{value:.5g}" if unit in ("", "1") else f"{value:.5g} {unit}"
 
 
+def yes_or_no(value: bool | None) -> str:
+    return "–" if value is None else "yes" if value else "no"
+
+
 def _times_seconds(unit: str) -> str:
     return {"W": "J", "": "s", "1": "s"}.get(unit) or (unit[:-2] if unit.endswith("/s") else f"{unit}·s")
 
 
-def headline_rows(kpis: dict[str, Any], scoring: Scoring) -> list[tuple[str, str]]:
-    """Name and value of each scalar KPI that the scenario scores."""
+class Kpi(NamedTuple):
+    title: str
+    unit: str
+    value: float | None
+    missing: str = "–"  # what None means
+
+    @property
+    def text(self) -> str:
+        return quantity(self.value, self.unit, self.missing)
+
+
+def headline_kpis(kpis: dict[str, Any], scoring: Scoring) -> dict[str, Kpi]:
+    """The scenario's scalar KPIs, by their paths in kpis.json."""
     table = scoring.table
     unit = scoring.units.get(table.measured or "", "")
     known = (
@@ -38,24 +54,55 @@ def headline_rows(kpis: dict[str, Any], scoring: Scoring) -> list[tuple[str, str
         ("fuel_used", "Fuel used", "mol"),
         ("efficiency", "Efficiency on lower heating value", ""),
     )
-    rows = [
-        (name, quantity(kpis[key], unit, "not settled" if key == "worst_settling_time" else "–"))
-        for key, name, unit in known
+    found = {
+        key: Kpi(title, unit, kpis[key], "not settled" if key == "worst_settling_time" else "–")
+        for key, title, unit in known
         if key in kpis
-    ]
+    }
     for name, value in kpis.get("extra", {}).items():
         column, statistic = scoring.extra[name]
         unit = scoring.units[column]
-        rows.append((name, quantity(value, _times_seconds(unit) if statistic == "integral" else unit)))
-    for component, times in kpis.get("status_time", {}).items():
-        rows += [
-            (f"Time that {component} is {status}", quantity(time, "s")) for status, time in times.items()
-        ]
-    if "controller_time" in kpis:
-        timing = kpis["controller_time"]
-        rows.append(("Controller time per sample", f"{1e3 * timing['per_sample']:.3g} ms"))
-        rows.append(("Slowest controller step", f"{1e3 * timing['slowest_step']:.3g} ms"))
-    return rows
+        found[f"extra.{name}"] = Kpi(name, _times_seconds(unit) if statistic == "integral" else unit, value)
+    return found
+
+
+def status_kpis(kpis: dict[str, Any]) -> dict[str, Kpi]:
+    return {
+        f"status_time.{component}.{status}": Kpi(f"Time that {component} is {status}", "s", time)
+        for component, times in kpis.get("status_time", {}).items()
+        for status, time in times.items()
+    }
+
+
+def limit_kpis(kpis: dict[str, Any], scoring: Scoring) -> dict[str, Kpi]:
+    found: dict[str, Kpi] = {}
+    seen: Counter[str] = Counter()
+    for limit in kpis.get("limits", []):
+        variable = limit["variable"]
+        seen[variable] += 1
+        name = variable if seen[variable] == 1 else f"{variable}#{seen[variable]}"
+        found[f"time_outside.{name}"] = Kpi(f"Time outside limit: {name}", "s", limit["time_outside"])
+        found[f"depth.{name}"] = Kpi(f"Depth beyond limit: {name}", scoring.units[variable], limit["depth"])
+    return found
+
+
+def timing_kpis(kpis: dict[str, Any]) -> dict[str, Kpi]:
+    titles = {"per_sample": "Controller time per sample", "slowest_step": "Slowest controller step"}
+    return {
+        f"controller_time.{key}": Kpi(title, "s", kpis["controller_time"][key])
+        for key, title in titles.items()
+        if "controller_time" in kpis
+    }
+
+
+def headline_rows(kpis: dict[str, Any], scoring: Scoring) -> list[tuple[str, str]]:
+    """Name and value of each scalar KPI that the scenario scores."""
+    rows = [(kpi.title, kpi.text) for kpi in (headline_kpis(kpis, scoring) | status_kpis(kpis)).values()]
+    return rows + [(kpi.title, milliseconds(kpi)) for kpi in timing_kpis(kpis).values()]
+
+
+def milliseconds(kpi: Kpi) -> str:
+    return kpi.missing if kpi.value is None else f"{1e3 * kpi.value:.3g} ms"
 
 
 def kpi_tables(kpis: dict[str, Any], scoring: Scoring) -> list[Table]:

@@ -1,0 +1,176 @@
+"""The functions behind `import cosim`. docs/python-api.md describes them.
+
+Every run has a process of its own, so an FMU that crashes cannot take a notebook down with it.
+"""
+
+import contextlib
+import json
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cosim.catalogue import FMUS, model_of, scenario_summary, shipped_scenarios
+from cosim.errors import InputError as InputError
+from cosim.errors import RunError as RunError
+from cosim.fmu_file import open_fmu
+from cosim.report.sweep_report import failures
+from cosim.study.cases import build_axes
+from cosim.study.compare import contenders, run_comparison
+from cosim.study.job import Job, check_timeout
+from cosim.study.plan import Plan
+from cosim.study.pool import Pool
+from cosim.study.source import Source
+from cosim.study.sweep import run_sweep
+from cosim.study.table import RunTable
+from fmus.fmi.builder import build_fmu
+
+Name = str | Path
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What `run` returns."""
+
+    results: pd.DataFrame = field(repr=False)  # results.csv, indexed by time
+    kpis: dict[str, Any]  # as in kpis.json
+    settings: dict[str, Any] = field(repr=False)  # likewise
+
+
+def run(
+    scenario: Name,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    stop: float | None = None,
+    controller: Name | None = None,
+    out: Name | None = None,
+    timeout: float | None = None,
+) -> Run:
+    """Run a scenario. Raises RunError if it fails midway; `out` then has the results so far."""
+    check_timeout(timeout)
+    loaded = Source(scenario, settings or {}, stop).load(
+        None if controller is None else os.fspath(controller)
+    )
+    with _folder(out) as folder, contextlib.closing(Pool()) as pool:
+        result = pool.run(Job(loaded, timeout, folder.absolute()))
+        if not result.finished:
+            raise (InputError if result.state == "refused" else RunError)(result.message)
+        results = pd.read_csv(
+            folder / "results.csv", index_col="time", dtype=float, float_precision="round_trip"
+        )
+        document = json.loads((folder / "kpis.json").read_bytes())
+    _warn(result.warnings)
+    return Run(results, document["kpis"], document["settings"])
+
+
+def compare(
+    scenario: Name,
+    controllers: Name | Iterable[Name] = (),
+    *,
+    settings: Mapping[str, Any] | None = None,
+    stop: float | None = None,
+    out: Name | None = None,
+    timeout: float | None = None,
+) -> pd.DataFrame:
+    """The KPIs of several controllers on the same plant and seed, a row for each."""
+    scenarios = contenders(Source(scenario, settings or {}, stop), _names(controllers))
+    with _folder(out) as folder:
+        comparison = run_comparison(scenarios, folder, timeout)
+    if comparison.interrupted:
+        raise KeyboardInterrupt
+    unfinished = [
+        f"{row['controller']} did not finish: {row['message']}" for row in comparison.table.unfinished
+    ]
+    _warn([*unfinished, *comparison.warnings])
+    return _frame(comparison.table)
+
+
+def sweep(
+    scenario: Name,
+    vary: Mapping[str, str | Iterable[Any]],
+    *,
+    samples: int | None = None,
+    seed: int = 0,
+    controllers: Name | Iterable[Name] = (),
+    settings: Mapping[str, Any] | None = None,
+    stop: float | None = None,
+    out: Name | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    timeout: float | None = None,
+) -> pd.DataFrame:
+    """The KPIs over a grid or random draws, a row for each case. With `out`, a second call resumes.
+
+    `vary` maps each key to its values, or to text such as "uniform:0.1:0.3". `scheduler` is the address
+    of a Dask scheduler, or a Client.
+    """
+    plan = Plan(Source(scenario, settings or {}, stop), build_axes(vary, samples, seed), _names(controllers))
+    with _folder(out) as folder:
+        outcome = run_sweep(plan, folder, jobs, scheduler, timeout, warn=warnings.warn)
+    if outcome.interrupted:
+        raise KeyboardInterrupt
+    _warn([*failures(outcome.table), *outcome.warnings])
+    return _frame(outcome.table)
+
+
+def build(fmus: str | Iterable[str] = (), out: Name = "build/fmus") -> list[Path]:
+    """Build shipped FMUs, all by default, into `out`/<Name>.fmu."""
+    built = [build_fmu(model) for model in [model_of(name) for name in _names(fmus) or FMUS]]
+    Path(out).mkdir(parents=True, exist_ok=True)
+    return [shutil.copyfile(path, Path(out) / path.name) for path in built]
+
+
+def list_fmus() -> pd.DataFrame:
+    """The shipped FMUs."""
+    return _described({name: entry.summary for name, entry in FMUS.items()})
+
+
+def list_scenarios() -> pd.DataFrame:
+    """The shipped scenarios."""
+    return _described({name: scenario_summary(path) for name, path in shipped_scenarios().items()})
+
+
+def variables(fmu: Name) -> pd.DataFrame:
+    """The inputs, outputs and parameters of a shipped FMU or an .fmu file."""
+    columns = ["name", "causality", "default", "unit", "min", "max", "description"]
+    declared = open_fmu(os.fspath(fmu)).variables.values()
+    return pd.DataFrame([[getattr(v, key) for key in columns] for v in declared], columns=columns).set_index(
+        "name"
+    )
+
+
+def _names(given: Name | Iterable[Name]) -> list[str]:
+    return [os.fspath(name) for name in ([given] if isinstance(given, str | Path) else given)]
+
+
+@contextlib.contextmanager
+def _folder(out: Name | None) -> Iterator[Path]:
+    with (
+        tempfile.TemporaryDirectory(prefix="sofc-cosim-")
+        if out is None
+        else contextlib.nullcontext(out) as folder
+    ):
+        yield Path(folder)
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+
+
+def _described(descriptions: dict[str, str]) -> pd.DataFrame:
+    return pd.Series(descriptions, name="description").rename_axis("name").to_frame()
+
+
+def _frame(table: RunTable) -> pd.DataFrame:
+    frame = pd.DataFrame(table.rows, columns=table.columns).astype(dict.fromkeys(table.kpis, float))
+    frame["within_limits"] = [
+        bool(row.get("within_limits")) for row in table.rows
+    ]  # so that it can select rows
+    return frame.set_index(table.labels[0])

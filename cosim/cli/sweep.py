@@ -1,0 +1,76 @@
+"""`sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli import options
+from cosim.cli.compare import Timeout
+from cosim.cli.terminal import fail, progress_bar, say, say_table, warn
+
+_MOST_ROWS, _MOST_KPIS = 30, 4  # on the terminal
+
+
+def sweep_command(
+    name: options.ScenarioName,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="KEY=VALUES",
+            help="A key as for --set, and a list such as 1,2,5, a grid (linear:FIRST:LAST:COUNT, "
+            "log:FIRST:LAST:COUNT) or a distribution (uniform:MIN:MAX, loguniform:MIN:MAX, "
+            "normal:MEAN:DEVIATION). May be repeated.",
+        ),
+    ],
+    samples: Annotated[int | None, typer.Option(metavar="N", help="Draws from the distributions.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the draws.")] = 0,
+    controllers: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--controller", metavar="FMU", help="By name, or an .fmu file. Repeat it to sweep each."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="[default: results/<scenario>-sweep]")
+    ] = None,
+    settings: options.Settings = None,
+    stop: options.Stop = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Processes. [default: one a core]")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    timeout: Timeout = None,
+) -> None:
+    """Run a scenario over a grid or random draws of its values. A rerun resumes."""
+    from cosim.report.sweep_report import cases_table, failures, spread_table, summary
+    from cosim.scenario import parse_settings
+    from cosim.study.cases import build_axes, parse_vary
+    from cosim.study.folder import REPORT, TABLE
+    from cosim.study.plan import Plan
+    from cosim.study.source import Source
+    from cosim.study.sweep import run_sweep
+
+    source = Source(name, parse_settings(settings or []), stop)
+    plan = Plan(source, build_axes(parse_vary(vary), samples, seed), controllers or [])
+    out = out or Path("results") / f"{plan.first.name}-sweep"
+    with progress_bar(f"{plan.first.name}, {len(plan.cases)} cases", len(plan.cases)) as progress:
+        outcome = run_sweep(plan, out, jobs, scheduler, timeout, progress, warn)
+    table = outcome.table
+    kpis = [key for key in table.kpis if table.varies(key)] or list(table.kpis)
+    shown = cases_table(table, kpis[:_MOST_KPIS], _MOST_ROWS)
+    if len(table.rows) > _MOST_ROWS and (spread := spread_table(table)).rows:
+        shown = spread
+    say_table([shown.header, *shown.rows])
+    say()
+    for warning in outcome.warnings:
+        warn(warning)
+    say(summary(table) + (f"; {outcome.resumed} kept from an earlier run" if outcome.resumed else ""))
+    say(f"Table: {out / TABLE}")
+    say(f"Report: {out / REPORT}")
+    for failure in failures(table):
+        fail(failure)
+    if outcome.interrupted:
+        fail("interrupted; the same command resumes the sweep")
+    if table.unfinished:
+        raise typer.Exit(130 if outcome.interrupted else 1)

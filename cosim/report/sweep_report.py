@@ -1,0 +1,77 @@
+"""report.html of a sweep, and its tables of text for the terminal."""
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from cosim.report.kpi_tables import quantity, yes_or_no
+from cosim.report.page import Section, Table, Text, write_page
+from cosim.report.sweep_plots import MOST_POINTS, sweep_figures
+from cosim.scenario import Scenario
+from cosim.study.cases import Axis, value_text
+from cosim.study.table import RunTable
+from fmus.version import VERSION
+
+_MOST_ROWS = 500
+_MOST_ALERTS = 10
+
+
+def summary(table: RunTable) -> str:
+    states = Counter(row["state"] for row in table.rows)
+    within = sum(bool(row.get("within_limits")) for row in table.rows)
+    others = "".join(f", {count} {state}" for state, count in states.items() if state != "finished")
+    return f"{states['finished']} of {len(table.rows)} cases finished ({within} within limits){others}"
+
+
+def failures(table: RunTable) -> list[str]:
+    ended = [row for row in table.unfinished if row["state"] != "pending"]
+    return [f"case {row['case']} {row['state']}: {row['message']}" for row in ended[:_MOST_ALERTS]]
+
+
+def cases_table(table: RunTable, kpis: list[str], most: int) -> Table:
+    rows = [
+        [
+            *(value_text(row[name]) for name in table.labels),
+            row["state"],
+            yes_or_no(row.get("within_limits")),
+            *(table.kpis[key]._replace(value=row[key]).text if key in row else "–" for key in kpis),
+        ]
+        for row in table.rows[:most]
+    ]
+    title = "Cases" if len(rows) == len(table.rows) else f"The first {most} cases"
+    return Table(title, [*table.labels, "state", "within_limits", *kpis], rows)
+
+
+def spread_table(table: RunTable) -> Table:
+    rows = []
+    for key, kpi in table.kpis.items():
+        values = [row[key] for row in table.rows if row.get(key) is not None]
+        if values and table.varies(key):
+            shown = np.percentile(values, [0, 5, 50, 95, 100])
+            rows.append([kpi.title, str(len(values)), *(quantity(value, kpi.unit) for value in shown)])
+    return Table("Spread over all cases", ["KPI", "Cases", "Least", "5 %", "Median", "95 %", "Most"], rows)
+
+
+def write_sweep_report(
+    path: Path,
+    scenario: Scenario,
+    axes: list[Axis],
+    units: Mapping[str, str],
+    table: RunTable,
+    warnings: list[str],
+) -> None:
+    sections: list[Section] = [
+        Text(scenario.table.description),
+        Text(f"{summary(table)}. sweep.csv has every number. Made by sofc-cosim {VERSION}."),
+        *(Text(alert, alert=True) for alert in [*failures(table), *warnings]),
+    ]
+    if len(table.rows) - len(table.unfinished) > MOST_POINTS:
+        sections.append(Text(f"The plots show about {MOST_POINTS} cases, with the extremes of each KPI."))
+    if any(axis.random for axis in axes):
+        sections.append(spread_table(table))
+    sections += sweep_figures(table, axes, units)
+    varying = [key for key in table.kpis if table.varies(key)]
+    sections.append(cases_table(table, varying or list(table.kpis), _MOST_ROWS))
+    write_page(path, f"{scenario.name}: sweep", sections)

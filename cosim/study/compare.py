@@ -1,0 +1,83 @@
+"""Runs several controllers on one scenario, and writes their table and report."""
+
+import contextlib
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cosim.components import CONTROLLER, offered_controllers
+from cosim.errors import InputError
+from cosim.fmu_file import is_path
+from cosim.report.compare_report import write_compare_report
+from cosim.scenario import Scenario
+from cosim.study.job import Job, Result, check_timeout
+from cosim.study.pool import Pool
+from cosim.study.source import Source
+from cosim.study.table import RunTable
+
+MAX_CONTROLLERS = 50
+TABLE, REPORT = "compare.csv", "report.html"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    table: RunTable
+    interrupted: bool
+    warnings: list[str]
+
+
+def contenders(source: Source, controllers: Sequence[str]) -> dict[str, Scenario]:
+    """The scenario under each controller, by a name fit for a folder. Users' own meet the scenario's."""
+    if len(controllers) > MAX_CONTROLLERS:
+        raise InputError(f"there are {len(controllers)} controllers: at most {MAX_CONTROLLERS} are allowed")
+    if all(is_path(controller) for controller in controllers):
+        default = source.load()
+        if not (offered := offered_controllers(default.table)):
+            raise InputError(f"{default.source}: nothing to compare: no component is named '{CONTROLLER}'")
+        controllers = [*offered, *controllers]
+    scenarios: dict[str, Scenario] = {}
+    for controller in dict.fromkeys(controllers):
+        name = stem = re.sub(r"[^\w-]", "_", Path(controller).stem)[:64]
+        while name.lower() in map(str.lower, scenarios):
+            name = f"{stem}-{len(scenarios) + 1}" if name == stem else f"{name}_"
+        scenarios[name] = source.load(controller)
+    return scenarios
+
+
+def run_comparison(
+    scenarios: Mapping[str, Scenario],
+    out: Path,
+    timeout: float | None = None,
+    progress: Callable[[float], None] = lambda done: None,
+) -> Comparison:
+    """One after another, so that the controllers' times are comparable. `progress` gets the runs done."""
+    check_timeout(timeout)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        files = (f"{name}/{file}" for name in scenarios for file in ("results.csv", "kpis.json", REPORT))
+        for stale in (TABLE, REPORT, *files):  # they must never pass for this comparison's
+            (out / stale).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {out}: {error.strerror}") from error
+    results = dict.fromkeys(scenarios, Result("pending"))
+    interrupted = False
+    try:
+        with contextlib.closing(Pool()) as pool:
+            for done, (name, scenario) in enumerate(scenarios.items()):
+                stop = scenario.system.seconds(scenario.stop)
+
+                def report(time: float, done: int = done, stop: float = stop) -> None:
+                    progress(done + time / stop)
+
+                results[name] = pool.run(Job(scenario, timeout, (out / name).absolute()), report)
+    except KeyboardInterrupt:
+        interrupted = True
+
+    table = RunTable([CONTROLLER], timed=True).fill(
+        ({CONTROLLER: name}, results[name], scenario.scoring) for name, scenario in scenarios.items()
+    )
+    warnings = [f"{name}: {warning}" for name, result in results.items() for warning in result.warnings[:5]]
+    table.write_csv(out / TABLE)
+    write_compare_report(out / REPORT, scenarios, results, table, warnings)
+    return Comparison(table, interrupted, warnings)

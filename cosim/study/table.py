@@ -1,0 +1,76 @@
+"""Runs as rows of one table, for CSV, pandas and the reports alike."""
+
+import csv
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cosim.report.kpi_tables import Kpi, headline_kpis, limit_kpis, status_kpis, timing_kpis
+from cosim.scoring import Scoring
+from cosim.study.job import Result
+
+_GROUPS = (
+    "extra",
+    "time_outside",
+    "depth",
+    "status_time",
+    "controller_time",
+)  # in this order, after the rest
+
+
+@dataclass
+class RunTable:
+    """A run that did not finish has no KPIs here: those of half a run would look too good."""
+
+    labels: list[str]  # the columns that tell the runs apart
+    timed: bool = False  # with the controller's time, which no two runs share
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    kpis: dict[str, Kpi] = field(default_factory=dict)  # the title and unit of each KPI column
+
+    def fill(self, runs: Iterable[tuple[dict[str, Any], Result, Scoring]]) -> "RunTable":
+        for labels, result, scoring in runs:
+            row = labels | {"state": result.state, "message": result.message}
+            if result.finished:
+                kpis = result.kpis
+                found = headline_kpis(kpis, scoring) | limit_kpis(kpis, scoring) | status_kpis(kpis)
+                found |= timing_kpis(kpis) if self.timed else {}
+                self.kpis |= found
+                row |= {key: kpi.value for key, kpi in found.items()}
+                row["within_limits"] = all(limit["depth"] <= limit["tolerance"] for limit in kpis["limits"])
+            self.rows.append(row)
+        self.kpis = dict(sorted(self.kpis.items(), key=lambda item: _rank(item[0])))
+        never = {key: 0.0 for key in self.kpis if key.startswith("status_time.")}
+        self.rows = [never | row if row["state"] == "finished" else row for row in self.rows]
+        return self
+
+    @property
+    def columns(self) -> list[str]:
+        return [*self.labels, "state", "within_limits", *self.kpis, "message"]
+
+    @property
+    def unfinished(self) -> list[dict[str, Any]]:
+        return [row for row in self.rows if row["state"] != "finished"]
+
+    def varies(self, column: str) -> bool:
+        return len({row.get(column) for row in self.rows if row["state"] == "finished"}) > 1
+
+    def write_csv(self, path: Path) -> None:
+        """Numbers keep every digit."""
+        columns = self.columns
+        with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(map(_cell, columns))
+            writer.writerows([_cell(row.get(column)) for column in columns] for row in self.rows)
+
+
+def _rank(key: str) -> int:
+    group = key.partition(".")[0]
+    return _GROUPS.index(group) if group in _GROUPS else -1
+
+
+def _cell(value: Any) -> str:
+    if value is None:
+        return ""
+    return value if isinstance(value, str) else json.dumps(value)
