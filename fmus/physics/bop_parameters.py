@@ -1,0 +1,58 @@
+"""Parameters of the balance of plant, shared by the plant and its controllers."""
+
+from fmus.declarations import Parameter
+from fmus.physics.de_lange import SiteParameters
+
+_RATED = "fitted to the default DirStack1D at its rated power"
+
+
+def _design_temperature(default: float, where: str) -> float:
+    return Parameter(
+        default, "K", f"Temperature of the {where} at rated power", source=_RATED, min=500, max=1800
+    )
+
+
+def _share(default: float, description: str, source: str = "chosen") -> float:
+    return Parameter(default, "1", description, source=source, min=0.02, max=1)
+
+
+def _lag(default: float, description: str) -> float:
+    return Parameter(default, "s", description, min=0.01, max=1e4)
+
+
+class BopParameters(SiteParameters):
+    """A design point, from which every size follows. The default suits one cell."""
+
+    rated_power = Parameter(18.0, "W", "Stack power at the design point", source=_RATED, min=0.1, max=1e8)
+    design_efficiency = _share(0.48, "Stack power over the fuel's heating value at rated power", _RATED)
+    design_fuel_utilization = _share(0.75, "Fuel utilisation at rated power", "de Lange section 5")
+    design_air_utilization = _share(0.25, "Air utilisation at rated power", _RATED)
+    design_fuel_temperature = _design_temperature(1023.0, "fuel at the stack inlet")
+    design_air_temperature = _design_temperature(1023.0, "air at the stack inlet")
+    design_outlet_temperature = _design_temperature(1113.0, "gas at the stack outlet")
+    bypass = Parameter(False, "", "Cold gas bypasses each exchanger to keep it from passing its design value")
+    fuel_supply_temperature = Parameter(
+        400.0, "K", "Temperature of the fuel and its steam before the compressor", min=250, max=1000
+    )
+
+    compressor_time_constant = _lag(1.0, "Inertia over friction of the fuel compressor")
+    blower_time_constant = _lag(2.0, "Inertia over friction of the air blower")
+    compressor_pressure_ratio = Parameter(
+        1.05, "1", "Outlet over inlet pressure of the fuel", min=1.001, max=10
+    )
+    blower_pressure_ratio = Parameter(1.03, "1", "Outlet over inlet pressure of the air", min=1.001, max=10)
+    isentropic_efficiency = _share(0.7, "Isentropic efficiency of both machines")
+    motor_efficiency = _share(0.9, "Efficiency of both motors")
+    rated_speed = Parameter(1000.0, "rad/s", "Speed of both machines at rated flow", min=1, max=1e5)
+    max_flow_ratio = Parameter(3.0, "1", "Largest flow of each machine over its rated flow", min=1, max=100)
+
+    exchanger_time_constant = _lag(100.0, "Time constant of each exchanger's wall at rated flow")
+    residence_time = _lag(0.2, "Time that gas spends on one side of an exchanger at rated flow")
+    combustor_time_constant = _lag(2.0, "Time constant of the combustor at rated flow")
+    exchanger_heat_loss = Parameter(
+        0.1, "1", "Heat that each exchanger loses at rated power, over its duty", min=0, max=1
+    )
+    combustor_heat_loss = Parameter(
+        0.0, "1", "Heat that the combustor loses at rated power, over the heat it releases",
+        source="de Lange section 3.1.3: adiabatic", min=0, max=1,
+    )  # fmt: skip

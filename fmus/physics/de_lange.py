@@ -1,0 +1,21 @@
+"""What the models of de Lange et al.'s benchmark system share: its fuel and its surroundings."""
+
+from dataclasses import replace
+
+from fmus.declarations import Parameter, record_of
+from fmus.physics.constants import STANDARD_TEMPERATURE
+from fmus.physics.feed import FeedParameters
+
+_FUEL = {"fuel_h2": 0.0571, "fuel_h2o": 0.6577, "fuel_co": 0.0, "fuel_co2": 0.0142, "fuel_ch4": 0.271}
+_SOURCE = "de Lange section 3.1, rounded to add up to 1"
+_WetMethane = record_of(
+    {name: replace(FeedParameters.variables[name], default=x, source=_SOURCE) for name, x in _FUEL.items()}
+)
+
+
+class SiteParameters(_WetMethane, FeedParameters):  # type: ignore[misc,valid-type]
+    """The default fuel is methane and steam, 5 % reformed."""
+
+    ambient_temperature = Parameter(
+        STANDARD_TEMPERATURE, "K", "Temperature of the surroundings and the fresh air", min=250, max=1500
+    )
