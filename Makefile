@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench fmus clean
+.PHONY: demo fmus docs test lint bench clean
 
 demo: .venv/.installed
 	$(BIN)/sofc-cosim run grid-power
 
 fmus: .venv/.installed
 	$(BIN)/python build_fmus.py
+
+docs: .venv/.installed
+	$(BIN)/python docs/fmu_reference.py
 
 test: .venv/.installed-test
 	$(BIN)/pytest -n auto --dist loadfile

@@ -20,6 +20,7 @@ from fmus.physics.constants import ATMOSPHERE, FARADAY, GAS_CONSTANT
 from fmus.physics.dir_model import DirInputs, DirModel
 from fmus.plant.dir_stack import DirStack
 
+warnings.filterwarnings("ignore", category=FutureWarning)  # CasADi's, about do-mpc's use of numpy
 with warnings.catch_warnings(action="ignore"):  # about optional features
     import do_mpc
 
@@ -88,10 +89,11 @@ def symbolic_stack(model: DirModel, x: Any, u: Any) -> tuple[Any, Any]:
 def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower) -> Move:
     plant, model = DirModel(stack), do_mpc.model.Model("continuous")
     x, u = model.set_variable("_x", "x", (8, 1)), model.set_variable("_u", "u", (3, 1))
-    setpoint = model.set_variable("_tvp", "setpoint")
+    model.set_variable("_tvp", "setpoint")
+    model.set_rhs("x", symbolic_stack(plant, x, u)[0])
+    model.setup()  # which replaces the symbols
+    x, u, setpoint = model.x["x"], model.u["u"], model.tvp["setpoint"]
     derivatives, voltage = symbolic_stack(plant, x, u)
-    model.set_rhs("x", derivatives)
-    model.setup()
     inputs = [stack.fuel_flow, stack.air_flow, stack.current]
     state = [1.01 * value for value in stack.state]
     plant.hold(DirInputs(*inputs, 1073.15, 1073.15))

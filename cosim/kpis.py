@@ -119,7 +119,7 @@ class Scorer:
             *(column for column, _ in scoring.extra.values()),
         ]
         self._statistics = {column: Statistics() for column in watched}
-        self._error = Statistics()
+        self._error, self._efficiency = Statistics(), Statistics()
         ends = [*scoring.step_times[1:], math.inf]
         self._steps = [
             _StepResponse(*span, table.band) for span in zip(scoring.step_times, ends, strict=False)
@@ -137,6 +137,9 @@ class Scorer:
             self._error.add(np.abs(error), durations)
             for step in self._steps:
                 step.add(time, error)
+        if table.power and table.fuel_power:
+            power, fuel = chunk[table.power], chunk[table.fuel_power]
+            self._efficiency.add(np.divide(power, fuel, out=np.zeros(len(time)), where=fuel > 0.0), durations)
         for number, limit in enumerate(self._scoring.limits):
             values = chunk[limit.column][:-1]
             self._time_outside[number] += float(
@@ -153,6 +156,8 @@ class Scorer:
             kpis["rms_error"] = self._error.rms
             kpis["peak_error"] = self._error.max
             kpis["error_integral"] = self._error.integral
+            if span := getattr(table, "span", None):
+                kpis["tracking"] = 1.0 - (self._error.rms / span) ** 2  # de Lange eq. 15, our normalisation
             kpis["steps"] = steps = [step.result() for step in self._steps if step.seen]
             if steps and table.band:
                 settling = [step["settling_time"] for step in steps]
@@ -169,6 +174,7 @@ class Scorer:
                 kpis[name] = statistics[column].integral
         if table.power and table.fuel_power:
             kpis["efficiency"] = kpis["energy"] / kpis["fuel_energy"] if kpis["fuel_energy"] > 0.0 else None
+            kpis["mean_efficiency"] = self._efficiency.mean  # de Lange eq. 18
         kpis["limits"] = [
             {
                 "variable": limit.column,

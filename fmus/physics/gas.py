@@ -43,20 +43,24 @@ Temperature = TypeVar("Temperature", float, Array)
 
 
 def _by_range(temperature: Array, terms: list[Array]) -> Array:
-    low, high = np.tensordot(_COEFFICIENTS[:, :, : len(terms)], np.array(terms), 1)
+    both = _COEFFICIENTS[:, :, : len(terms)] @ np.array(terms).reshape(len(terms), -1)
+    low, high = both.reshape(2, len(SPECIES), *temperature.shape)
     return np.where(temperature < _SWITCH, low, high)
 
 
 def heat_capacities(temperature: Temperature) -> Array:
     """Molar heat capacity of every species in J/(mol K), species on the first axis."""
     t = np.asarray(temperature)
-    return _by_range(t, [t**0, t, t**2, t**3, t**4])
+    square = t * t  # products are several times faster than powers
+    return _by_range(t, [np.ones_like(t), t, square, square * t, square * square])
 
 
 def enthalpies(temperature: Temperature) -> Array:
     """Molar enthalpy of every species in J/mol, species on the first axis."""
     t = np.asarray(temperature)
-    return _by_range(t, [t, t**2 / 2, t**3 / 3, t**4 / 4, t**5 / 5, t**0])
+    square = t * t
+    fourth = square * square
+    return _by_range(t, [t, square / 2, square * t / 3, fourth / 4, fourth * t / 5, np.ones_like(t)])
 
 
 def entropies(temperature: Temperature) -> Array:
