@@ -36,7 +36,7 @@ class Loop(IntEnum):
     MAX_UTILIZATION = 2
 
 
-class Adrc(PadullesParameters, _PrefixedDirParameters, AirFeedingController):  # type: ignore[valid-type]
+class Adrc(PadullesParameters, _PrefixedDirParameters, AirFeedingController):  # type: ignore[valid-type,misc]
     """Active disturbance rejection control of voltage by the fuel flow (Sun et al. 2017, section 3).
 
     It has load feed-forward, and hands over to a PI loop on fuel utilisation at either end of the band.
@@ -70,7 +70,7 @@ class Adrc(PadullesParameters, _PrefixedDirParameters, AirFeedingController):  #
         True, "", "Switch where the two loops ask for the same flow; false gives the published triggers"
     )
     release_time = Parameter(
-        0.5, "s", "How long the voltage loop must ask for a safe flow to take over again", min=0, max=1e3
+        2.0, "s", "How long the voltage loop must ask for a safe flow to take over again", min=0, max=1e3
     )
     utilization_kp = Parameter(
         0.0, "mol/s", "Utilisation gain at design_current; 0 scales Sun eq. 21 to the model", min=0, max=1e9
