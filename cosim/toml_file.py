@@ -9,10 +9,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from cosim.errors import InputError
+from cosim.limits import MAX_TOML_BYTES
 from cosim.schema import FORMAT
 from fmus.naming import suggest
-
-MAX_FILE_SIZE = 4_000_000  # bytes
 
 T = TypeVar("T", bound=BaseModel)
 
@@ -20,11 +19,11 @@ T = TypeVar("T", bound=BaseModel)
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_FILE_SIZE + 1)
+            raw = file.read(MAX_TOML_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
-    if len(raw) > MAX_FILE_SIZE:
-        raise InputError(f"{path}: it is larger than the {MAX_FILE_SIZE // 10**6} MB allowed")
+    if len(raw) > MAX_TOML_BYTES:
+        raise InputError(f"{path}: it is larger than the {MAX_TOML_BYTES // 10**6} MB allowed")
     try:
         text = raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
     except UnicodeDecodeError as error:
@@ -37,15 +36,20 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def validated(table: type[T], document: dict[str, Any]) -> T:
-    """`document` as `table`. The error names the first key that is wrong, a misspelt one before others."""
+    """A whole file's `document` as `table`."""
     if "format" not in document:
         raise InputError(f"the key 'format' is missing: begin the file with format = {FORMAT}")
     if document["format"] != FORMAT:
         raise InputError(
             f"format = {document['format']!r} is not known: this release reads format = {FORMAT}"
         )
+    return checked(table, document)
+
+
+def checked(table: type[T], document: dict[str, Any], strict: bool = True) -> T:
+    """The error names the first key that is wrong, a misspelt one before others."""
     try:
-        return table.model_validate(document)
+        return table.model_validate(document, strict=strict)
     except ValidationError as error:
         problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     key, keys = _locate(table, problem["loc"])

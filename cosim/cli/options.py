@@ -20,3 +20,14 @@ Controller = Annotated[
     str | None,
     typer.Option(metavar="FMU", help="One of the scenario's controllers by name, or an .fmu file."),
 ]
+Column = Annotated[
+    str | None, typer.Option(metavar="NAME|N", help="The profile's column. N counts from 1, with the time.")
+]
+Read = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=VALUE",
+        help="How to read the table, such as dates=day-first, decimal=comma, time_unit=h or sheet=NAME. "
+        "May be repeated.",
+    ),
+]

@@ -1,0 +1,15 @@
+"""How large users' input may be. docs/limits.md gives the reasons."""
+
+MAX_TOML_BYTES = 4_000_000
+MAX_TABLE_BYTES = 250_000_000  # a workbook counts unpacked
+MAX_TABLE_ROWS = 3_000_000
+MAX_TABLE_COLUMNS = 20_000
+MAX_SHEET_CELLS = 20_000_000
+MAX_FMU_BYTES = 4_000_000_000  # unpacked
+MAX_FMU_FILES = 100_000
+MAX_DESCRIPTION_BYTES = 100_000_000
+MAX_COMPONENTS = 200
+MAX_SIGNALS = 1000
+MAX_SIGNAL_CHANGES = 1_000_000  # random steps of all signals together
+MAX_RECORDED_VALUES = 2_000_000_000
+MAX_STEPS = 2_000_000_000  # of all components together

@@ -1,0 +1,197 @@
+"""Finds, from a table's first rows, where its data start, what its columns are called and which is time."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+
+from cosim.errors import InputError
+from cosim.limits import MAX_TABLE_COLUMNS
+from cosim.tables.cells import CLOCK, Kind, Row, is_data, kind_of, quoted
+from cosim.tables.units import time_unit_in
+from fmus.naming import suggest
+
+_TIME_NAME = re.compile(
+    r"(?<![a-z])(time|date|datum|zeit|temps|tiempo|epoch|elapsed)|^(t|ts)\b(?!.*[°K])", re.I
+)
+_MOST_HEADER_ROWS = 3
+
+
+@dataclass(frozen=True)
+class Header:
+    labels: list[list[str]]  # each column's header cells, from the top
+    margin: int  # empty columns on the left, which are not counted
+
+    def name(self, index: int) -> str:
+        return " ".join(self.labels[index]) or f"column {index + 1 - self.margin}"
+
+    def listing(self, indices: list[int]) -> str:
+        entries = [f"{index + 1 - self.margin} {quoted(self.name(index))}" for index in indices[:12]]
+        return ", ".join(entries) + (", ..." if len(indices) > 12 else "")
+
+    def find(self, column: str | int) -> int:
+        """By number from 1, or by name: exact, then in any case, then without its unit."""
+        text, indices = str(column).strip(), range(self.margin, len(self.labels))
+        if re.fullmatch(r"[0-9]{1,9}", text) and 1 <= int(text) <= len(indices):
+            return indices[int(text) - 1]
+        for form in (str, _folded, _bare):
+            found = [
+                index
+                for index in indices
+                if form(text) and form(text) in map(form, [self.name(index), *self.labels[index]])
+            ]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise InputError(
+                    f"several columns are called '{text}': give the number, {self.listing(found)}"
+                )
+        hint = suggest(text, map(self.name, indices))
+        hint = hint if hint.endswith("?") and not text.isdigit() else f"it has {self.listing(list(indices))}"
+        raise InputError(f"there is no column '{text}': {hint}")
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def _bare(name: str) -> str:
+    return _folded(re.sub(r"[(\[][^()\[\]]*[)\]]| in \S+$", "", name))
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: Header
+    first_line: int
+    time: list[int]  # one column, or a date and a clock
+    time_kind: Kind
+    values: list[int]  # the columns that hold numbers
+    width: int  # a row with more cells is misaligned
+
+
+def is_comment(row: Row) -> bool:
+    first = row.cell(0)
+    return isinstance(first, str) and first.startswith(("#", "//", "%")) and kind_of(first) is Kind.TEXT
+
+
+def find_layout(head: list[Row], separator: str, time_column: str | int | None, notes: list[str]) -> Layout:
+    """`head` holds the first rows that are not empty."""
+    if max((len(row.cells) for row in head), default=0) > MAX_TABLE_COLUMNS:
+        raise InputError(f"it has more than the {MAX_TABLE_COLUMNS:,} columns allowed")
+    body = [row for row in head if not is_comment(row) and sum(map(is_data, row.cells)) > 1]
+    if not body:
+        raise InputError("it has no rows with a time and a value" if head else "it is empty")
+    width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    kinds = [_usual_kind(body, index) for index in range(width)]
+    filled = [index for index, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.MOMENT)]
+    if len(filled) < 2:
+        raise InputError("it has no column of times beside a column of numbers")
+
+    start = _first_data_row(head, kinds, filled)
+    header_rows = _header_rows(head[:start], width, separator)
+    if header_rows:  # rows wider than their header are refused later
+        width = max(len(row.cells) for row in header_rows)
+        kinds = [_usual_kind(body, index) for index in range(width)]
+    labels = [[_label(row, index) for row in header_rows if _label(row, index)] for index in range(width)]
+    margin = next(index for index, kind in enumerate(kinds) if labels[index] or kind is not Kind.MISSING)
+    header = Header(labels, margin)
+    if not header_rows and separator:
+        notes.append(f"it has no header, so the data start in line {head[start].line}")
+    if titles := [row for row in head[: start - len(header_rows)] if not is_comment(row)]:
+        text = " ".join(str(cell) for cell in titles[0].cells if cell != "")
+        notes.append(f"{len(titles)} line(s) above the table were skipped, from {quoted(text)}")
+
+    time = _time_columns(header, kinds, body[len(body) // 2], time_column, notes)
+    values = [
+        index
+        for index, kind in enumerate(kinds)
+        if index not in time
+        and (kind is Kind.NUMBER or (kind is Kind.MISSING and labels[index]))
+        and not (index < time[0] and _is_row_number(labels[index], body, index))
+    ]
+    return Layout(header, head[start].line, time, kinds[time[0]], values, width)
+
+
+def _usual_kind(rows: list[Row], index: int) -> Kind:
+    counts = Counter(kind_of(row.cell(index)) for row in rows)
+    del counts[Kind.MISSING]
+    return counts.most_common(1)[0][0] if counts else Kind.MISSING
+
+
+def _first_data_row(head: list[Row], kinds: list[Kind], filled: list[int]) -> int:
+    """Rows that look like damaged data count as data, so that they are refused and not taken for a title."""
+    key = next((index for index in filled if kinds[index] is Kind.MOMENT), filled[0])
+
+    def fits(row: Row, index: int) -> bool:
+        return kind_of(row.cell(index)) is kinds[index]
+
+    def damaged(row: Row) -> bool:
+        return bool(re.match(r"\W?\d", str(row.cell(key)))) and any(fits(row, index) for index in filled)
+
+    whole = (
+        place
+        for place, row in enumerate(head)
+        if not is_comment(row) and fits(row, key) and sum(fits(row, index) for index in filled) > 1
+    )
+    start = next(whole, 0)
+    while start and not is_comment(head[start - 1]) and damaged(head[start - 1]):
+        start -= 1
+    return start
+
+
+def _header_rows(above: list[Row], width: int, separator: str) -> list[Row]:
+    rows: list[Row] = []
+    for row in reversed(above):
+        if is_comment(row):
+            cells = [str(row.cells[0]).lstrip("#/% "), *row.cells[1:]]
+            row = Row(row.line, cells[1:] if separator == " " and not cells[0] else cells)
+            if rows or len(row.cells) != width:
+                continue
+            if any(not is_comment(other) and len(other.cells) == width for other in above):
+                continue
+        named = [index for index, cell in enumerate(row.cells) if cell != ""]
+        apart = (
+            bool(rows) and rows[0].line - row.line > 1 and not any("\n" in str(cell) for cell in row.cells)
+        )
+        if named in ([], [0]) or apart or len(rows) == _MOST_HEADER_ROWS:
+            break
+        if len(row.cells) != width and (rows or separator == " "):
+            break
+        rows.insert(0, row)
+    return rows
+
+
+def _label(row: Row, index: int) -> str:
+    cell = row.cell(index)
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(cell.split())
+
+
+def _is_row_number(labels: list[str], body: list[Row], index: int) -> bool:
+    counts = [str(row.cell(index)).removesuffix(".0") for row in body]
+    named = re.fullmatch(r"|#|id|index|n[or]?\.?|row|unnamed: 0", " ".join(labels), re.IGNORECASE)
+    return bool(named) and any(counts == [str(first + step) for step in range(len(body))] for first in (0, 1))
+
+
+def _time_columns(
+    header: Header, kinds: list[Kind], sample: Row, chosen: str | int | None, notes: list[str]
+) -> list[int]:
+    moments = [index for index, kind in enumerate(kinds) if kind is Kind.MOMENT]
+    numbers = [index for index, kind in enumerate(kinds) if kind is Kind.NUMBER]
+    named = [index for index in numbers if any(_TIME_NAME.search(label) for label in header.labels[index])]
+    named = named or [index for index in numbers if time_unit_in(header.labels[index])]
+    if chosen is not None:
+        first = header.find(chosen)
+        if first not in moments + numbers:
+            raise InputError(f"the column {quoted(header.name(first))} holds no times")
+    else:
+        first = (moments or named or numbers or [0])[0]
+
+    clocks = [index for index in moments if CLOCK.fullmatch(str(sample.cell(index)))]
+    dates = [index for index in moments if ":" not in str(sample.cell(index))]
+    time = [dates[0], clocks[0]] if dates and clocks and first in (dates[0], clocks[0]) else [first]
+    doubtful = set(moments or named) != set(time) and any(header.labels)
+    if chosen is None and doubtful:
+        notes.append(
+            f"{quoted(header.name(first))} was taken as the time (--read time_column=NAME changes that)"
+        )
+    return time

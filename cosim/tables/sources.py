@@ -1,0 +1,146 @@
+"""Opens a text file as rows of cells: its encoding, its separator, or Modelica's table format."""
+
+import codecs
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from cosim.errors import InputError
+from cosim.limits import MAX_TABLE_ROWS
+from cosim.tables.cells import Row, is_data, tidy
+from cosim.tables.options import ReadOptions
+from fmus.naming import suggest
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950"]
+_SEPARATORS = "\t;|, "  # the first wins a tie, since a comma or a space may also be part of a number
+_SNIFFED_LINES = 300
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+# Between spaces, a date keeps its clock and a name keeps its unit.
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*)?(?: [AP]M\b)?(?: [(\[][^\d\s]\S*)?)')
+_DECLARATION = re.compile(r"^[ \t]*(?:double|float)\s+(\w+)\s*\(\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\)", re.M)
+
+
+@dataclass(frozen=True)
+class Source:
+    rows: Callable[[], Iterator[Row]]  # anew at each call, so that only the chosen columns are kept
+    separator: str = ""
+    implied: ReadOptions = ReadOptions()  # what the format itself settles
+
+
+def text_source(raw: bytes, options: ReadOptions, notes: list[str]) -> Source:
+    text = _decode(raw, options.encoding, notes).lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError("it is neither text nor a workbook: save it as CSV or xlsx")
+    text = (
+        re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n").replace("\r", "\n")
+    )
+    check_rows(text.count("\n"))
+    if _DECLARATION.search(text, 0, 100_000):
+        return _modelica_source(text, options.sheet)
+    if hint := re.match(r'"?sep=(.)"?\n', text):
+        separator, text = hint[1], text[hint.end() - 1 :]
+    else:
+        lines = [line[:2000] for line in islice(filter(str.strip, _lines(text)), _SNIFFED_LINES)]
+        separator = max(_SEPARATORS, key=lambda separator: _data_rows(lines, separator))
+    return Source(lambda: _split(_lines(text), separator), separator)
+
+
+def check_rows(count: int) -> None:
+    if count > MAX_TABLE_ROWS:
+        raise InputError(f"it has {count:,} rows, and {MAX_TABLE_ROWS:,} are allowed: cut it or average it")
+
+
+def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    start = raw[:2000].rstrip(b"\0")
+    if encoding is None and start.count(0) > len(start) / 4:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return raw.decode(encoding or "utf-8")
+    except LookupError as error:
+        raise InputError(f"encoding={encoding} is not known: use a name such as cp1252") from error
+    except UnicodeError as error:
+        if encoding is not None:
+            raise InputError(f"it is not {encoding} text: save it as CSV in UTF-8, or as xlsx") from error
+
+    from charset_normalizer import from_bytes
+
+    # Digits and separators are the same in all of these, so a wrong guess can only garble names.
+    foreign = b"\n".join(islice((line for line in raw[:1_000_000].splitlines() if not line.isascii()), 100))
+    fitting = [match.encoding for match in from_bytes(foreign, cp_isolation=_CODE_PAGES)]
+    western = not fitting or not re.search(rb"[\x80-\xff]{3}", foreign)
+    encoding = "cp1252" if western else fitting[0]
+    notes.append(f"it is not UTF-8, and was read as {encoding} (--read encoding=NAME changes that)")
+    return raw.decode(encoding, "replace").removeprefix(codecs.BOM_UTF8.decode(encoding, "replace"))
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (match[0] for match in _LINE.finditer(text))
+
+
+def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    if separator == " ":
+        for number, line in enumerate(lines, 1):
+            yield Row(number, [inner or word for inner, word in _WORD.findall(line)])
+        return
+    # A quote in a comment opens nothing.
+    lines = (line.replace('"', "") if line.startswith("#") else line for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and any(_holds_rows(cell, separator) for cell in cells):
+                raise InputError(f"line {number}: a quote is opened and not closed")
+            yield Row(number, cells)  # type: ignore[arg-type]
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {number}: a quote is not closed, or a cell is far too long") from error
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    return any(separator in line and is_data(line.split(separator)[0]) for line in cell.split("\n")[1:])
+
+
+def _data_rows(lines: list[str], separator: str) -> int:
+    """How many lines this separator splits into a time and a value."""
+    rows = (row for line in lines for row in _split([line], separator))
+    return sum(len(list(islice(filter(is_data, map(tidy, row.cells)), 2))) == 2 for row in rows)
+
+
+def _modelica_source(text: str, name: str | None) -> Source:
+    """A CombiTimeTable file: `double name(rows, columns)`, then the numbers."""
+    tables = {match[1]: match for match in _DECLARATION.finditer(text)}
+    table = tables[choose_sheet(list(tables), name)]
+    following = _DECLARATION.search(text, table.end())
+    body = text[table.end() : following.start() if following else None]
+    first_line, height, width = text.count("\n", 0, table.end()) + 1, int(table[2]), int(table[3])
+
+    def rows() -> Iterator[Row]:
+        count, cells = 0, []
+        for number, line in enumerate(_lines(body), first_line):
+            cells += re.findall(r"[^\s,;]+", line.partition("#")[0])
+            if len(cells) > width:
+                raise InputError(f"line {number}: the row has more than the {width} columns declared")
+            if len(cells) == width:  # a row may go on over several lines
+                yield Row(number, cells)
+                count, cells = count + 1, []
+        if count != height or cells:
+            raise InputError(f"the table '{table[1]}' declares {height} rows, but has {count} whole ones")
+
+    return Source(rows, implied=ReadOptions(decimal="point", time_unit="s"))
+
+
+def choose_sheet(names: list[str], name: str | None) -> str:
+    if name is None and len(names) > 1:
+        raise InputError(f"it holds several tables: choose one with --read sheet=NAME; {suggest('', names)}")
+    if name is not None and name not in names:
+        raise InputError(f"there is no sheet or table '{name}': {suggest(name, names)}")
+    return names[0] if name is None else name
