@@ -6,56 +6,39 @@ The arithmetic is scalar because numpy costs more than it saves on eight states.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from fmus.numerics.steady import steady_state
 from fmus.numerics.stiff import StiffIntegrator
 from fmus.physics import gas
 from fmus.physics.constants import ATMOSPHERE, FARADAY, GAS_CONSTANT
 from fmus.physics.dir_parameters import DirParameters
-from fmus.physics.electrochemistry import (
-    hydrogen_consumption,
-    nernst_voltage,
-    shift_equilibrium,
-    utilization,
-)
+from fmus.physics.electrochemistry import hydrogen_consumption, nernst_voltage, shift_equilibrium
+from fmus.physics.lumped import DEPLETED, LumpedModel, StackInputs, starved_voltage, supported_share
 
 TEMPERATURE = 7  # its place in the state
 
-# The thesis lets pressures go negative. Here a reaction fades out linearly once a reactant falls below
-# this pressure, a hundredth of the lowest in normal operation, and is unchanged above it.
-_DEPLETED = 1e-4  # atm
-# A real stack forced past its supply reverses. This one falls to 0 V once this share of the current has
-# no reactant.
-_COLLAPSE = 0.05
 # A rate of order below 1 has an infinite slope at zero, so it turns linear below this pressure.
 _TRACE = 1e-6  # atm
 
-
-class DirInputs(NamedTuple):
-    fuel_flow: float
-    air_flow: float
-    current: float
-    fuel_temperature: float
-    air_temperature: float
+DirInputs = StackInputs
 
 
-class DirModel:
+class DirModel(LumpedModel):
     """The stack's derivatives and voltage at the inputs last given to `hold`."""
 
     state_fields = ("extra_resistance", "extra_heat")
 
     def __init__(self, parameters: DirParameters) -> None:
         self.parameters = p = DirParameters.read_from(parameters)
-        self.extra_resistance = 0.0  # Ohm, from ageing or a controller's estimate
-        self.extra_heat = 0.0  # W, likewise
+        self.cell_count, self.cell_area = p.cell_count, p.cell_area
+        self.extra_resistance = 0.0
+        self.extra_heat = 0.0  # W, a controller's estimate
         self.heat_capacity = p.mass * p.specific_heat
         self.outlet_constants = [getattr(p, f"outlet_constant_{name}") * ATMOSPHERE for name in gas.SPECIES]
         self._fuel_fractions, self._air_fractions = p.fuel_fractions(), p.air_fractions()
         self._fuel, self._air = gas.Mixture(self._fuel_fractions), gas.Mixture(self._air_fractions)
         self.heating_value = gas.lower_heating_value(self._fuel_fractions)
         self._hydrogen_per_amp = hydrogen_consumption(1.0, p.cell_count)
-        # The flows that one ampere uses up completely.
         self.fuel_per_amp = self._hydrogen_per_amp / p.hydrogen_yield()
         self.air_per_amp = 0.5 * self._hydrogen_per_amp / p.air_o2
         self._area = p.cell_area * p.cell_count
@@ -111,18 +94,16 @@ class DirModel:
         h2, h2o, co, co2, ch4, o2, n2, temperature = state
         fuel_flow, air_flow, current, _, _ = self.inputs
 
-        supported = 1.0
-        if h2 < _DEPLETED or o2 < _DEPLETED:
-            supported = max(0.0, min(1.0, h2 / _DEPLETED)) * max(0.0, min(1.0, o2 / _DEPLETED))
+        supported = supported_share(h2, o2) if h2 < DEPLETED or o2 < DEPLETED else 1.0
         losses = self.ohmic_resistance(temperature) * current + self._activation
         voltage = self.open_circuit_voltage(state) - losses - self._concentration * temperature  # eq. 4.9
         if voltage < 0.0 or supported < 1.0:
-            voltage = max(0.0, voltage) * max(0.0, 1.0 - (1.0 - supported) / _COLLAPSE)
+            voltage = starved_voltage(voltage, supported)
         oxidation = supported * self._hydrogen_per_amp * current
 
         # Eq. 4.18. Steam has a negative order, so without the fade the rate would blow up as it runs out.
         methane = ch4**p.methane_order if ch4 > _TRACE else ch4 * _TRACE ** (p.methane_order - 1.0)
-        steam = h2o**p.steam_order if h2o > _DEPLETED else h2o * _DEPLETED ** (p.steam_order - 1.0)
+        steam = h2o**p.steam_order if h2o > DEPLETED else h2o * DEPLETED ** (p.steam_order - 1.0)
         arrhenius = math.exp(-p.reforming_energy / (GAS_CONSTANT * temperature))
         reforming = self._area * p.reforming_factor * methane * steam * arrhenius
         shift = (
@@ -159,24 +140,13 @@ class DirModel:
         ]
         return derivatives, voltage, supported
 
-    def derivatives(self, state: Sequence[float]) -> list[float]:
-        return self.evaluate(state)[0]
-
-    def voltage(self, state: Sequence[float]) -> float:
-        return self.evaluate(state)[1]
-
-    def utilizations(self) -> tuple[float, float]:
-        """Of the fuel and of the air."""
-        fuel_flow, air_flow, current, _, _ = self.inputs
-        return (
-            utilization(self.fuel_per_amp * current, fuel_flow),
-            utilization(self.air_per_amp * current, air_flow),
-        )
+    def integrator(self) -> StiffIntegrator:
+        return dir_integrator()
 
     def steady_state(self, inputs: DirInputs, guess: Sequence[float] | None = None) -> list[float]:
         """Hold `inputs` and return the state at rest."""
         self.hold(inputs)
-        return steady_state(self.derivatives, guess or self._guess(), [_DEPLETED] * 7 + [1.0], floor=0.0)
+        return steady_state(self.derivatives, guess or self._guess(), [DEPLETED] * 7 + [1.0], floor=0.0)
 
     def _guess(self) -> list[float]:
         """Nearly full reforming, with the unburnt fuel shared between H2 and CO."""

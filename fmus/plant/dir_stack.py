@@ -1,11 +1,11 @@
 """DirStack: the lumped 100 kW stack with direct internal reforming."""
 
-from fmus.block import Block, Status
-from fmus.declarations import Output, Record, State
+from fmus.declarations import Output, Record
 from fmus.physics.constants import ATMOSPHERE
-from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel, dir_integrator
+from fmus.physics.dir_model import DirModel
 from fmus.physics.dir_parameters import DirParameters
 from fmus.plant import ports
+from fmus.plant.lumped_stack import LumpedStack
 
 
 class DirPorts(Record):
@@ -43,54 +43,21 @@ class DirPorts(Record):
     outlet_flow_n2 = ports.outlet_flow_output("N2")
 
 
-class DirStack(DirParameters, DirPorts, Block):
+class DirStack(DirParameters, DirPorts, LumpedStack):
     """Lumped eight-state stack with direct internal reforming (Horálek 2015, chapter 4).
 
     The outlets are choked, so pressure rises with flow: the anode reaches 5.8 atm at 500 A. A starved
     stack reports status 2, its voltage collapses, and it converts only the gas it has.
     """
 
-    state = State()
-    integrator = State()
+    model: DirModel
 
     def design(self) -> None:
         self.model = DirModel(self)
 
-    def _inputs(self) -> DirInputs:
-        return DirInputs(
-            self.fuel_flow, self.air_flow, self.current, self.fuel_temperature, self.air_temperature
-        )
-
-    def initialise(self) -> None:
-        self.state = self.model.steady_state(self._inputs())
-        self.integrator = dir_integrator()
-        self._publish()
-
-    def step(self, duration: float) -> None:
-        inputs = self._inputs()
-        if inputs != self.model.inputs:
-            self.model.hold(inputs)
-        # The slope from the last outputs still holds unless the inputs or the state have been replaced.
-        known_state, known_inputs, slope = self._last_slope
-        known = known_state is self.state and known_inputs == inputs
-        self.state = self.integrator.advance(
-            self.model.derivatives, self.state, duration, slope if known else None
-        )
-        self._publish()
-
-    def _publish(self) -> None:
-        model, state = self.model, self.state
-        slope, self.voltage, supported = model.evaluate(state)
-        self._last_slope = (state, model.inputs, slope)
-        self.power = self.voltage * self.current
-        self.temperature, self.temperature_rate = state[TEMPERATURE], slope[TEMPERATURE]
-        self.incremental_resistance = model.incremental_resistance(self.temperature)
-        self.source_voltage = self.voltage + self.incremental_resistance * self.current
-        self.fuel_utilization, self.air_utilization = model.utilizations()
-        self.fuel_power = self.fuel_flow * model.heating_value
-        self.efficiency = self.power / max(self.fuel_power, self.power) if self.power > 0.0 else 0.0
-        h2, h2o, co, co2, ch4, o2, n2, _ = state
-        k_h2, k_h2o, k_co, k_co2, k_ch4, k_o2, k_n2 = model.outlet_constants
+    def _publish_own(self) -> None:
+        h2, h2o, co, co2, ch4, o2, n2, _ = self.state
+        k_h2, k_h2o, k_co, k_co2, k_ch4, k_o2, k_n2 = self.model.outlet_constants
         self.pressure_h2, self.outlet_flow_h2 = h2 * ATMOSPHERE, h2 * k_h2
         self.pressure_h2o, self.outlet_flow_h2o = h2o * ATMOSPHERE, h2o * k_h2o
         self.pressure_co, self.outlet_flow_co = co * ATMOSPHERE, co * k_co
@@ -98,6 +65,3 @@ class DirStack(DirParameters, DirPorts, Block):
         self.pressure_ch4, self.outlet_flow_ch4 = ch4 * ATMOSPHERE, ch4 * k_ch4
         self.pressure_o2, self.outlet_flow_o2 = o2 * ATMOSPHERE, o2 * k_o2
         self.pressure_n2, self.outlet_flow_n2 = n2 * ATMOSPHERE, n2 * k_n2
-        short = supported < 1.0 or self.fuel_utilization >= 1.0 or self.air_utilization >= 1.0
-        starved = self.current > 0.0 and (short or self.voltage == 0.0)
-        self.status = Status.STARVED if starved else Status.OK
