@@ -1,7 +1,8 @@
 """The life cycle of a Block as FMI sees it, with range checks, and with no FMI library."""
 
 import math
-from operator import attrgetter
+from collections.abc import Callable, Sequence
+from operator import attrgetter, itemgetter
 from typing import Any
 
 from fmus.block import Block, Status
@@ -13,6 +14,16 @@ STATE_FORMAT = 1
 
 class ModelError(Exception):
     """A call that a block cannot carry out. The message gives the cause."""
+
+
+def reader(names: Sequence[str]) -> Callable[[Block], tuple[Any, ...]]:
+    """The fastest way to get these attributes of a block, always as a tuple."""
+    if len(names) < 2:
+        return lambda block: tuple([getattr(block, name) for name in names])
+    if any("." in name for name in names):  # which attrgetter would take for a path
+        items = itemgetter(*names)
+        return lambda block: items(vars(block))
+    return attrgetter(*names)
 
 
 class Runner:
@@ -27,9 +38,18 @@ class Runner:
         self._clamped: dict[str, None] = {}
         self._refused: dict[str, str] = {}  # variable -> why its last value was not taken
         self._output_names = [name for name, v in model.variables.items() if v.causality == "output"]
-        self._outputs = attrgetter("status", *self._output_names)
+        self._outputs = reader(self._output_names)
+
+    def rewind(self) -> None:
+        """Go back to before initialisation. The design stands until a parameter changes."""
+        self.running = self._initialised = False
+        self._clamped, self._refused = {}, {}
 
     def set_start_time(self, time: float) -> None:
+        if self.running:
+            raise ModelError("the start time cannot be set once initialisation has ended")
+        if not math.isfinite(time):
+            raise ModelError(f"a start time of {time} s is not allowed: it must be finite")
         self.block.time = time
         self._initialised = False
 
@@ -113,8 +133,10 @@ class Runner:
             self._check_values()
         block = self.block
         if not 0.0 <= duration < math.inf:
-            raise ModelError(f"a step of {duration} s is not allowed: it must be finite and not negative")
-        if not abs(time - block.time) <= 1e-6 * (1.0 + abs(time)):
+            if not -1e-9 < duration < 0.0:  # what round-off leaves of a host's last step
+                raise ModelError(f"a step of {duration} s is not allowed: it must be finite and not negative")
+            duration = 0.0
+        if not abs(time - block.time) <= 1e-6 * (1.0 + abs(block.time)):
             raise ModelError(f"the step starts at {time:g} s, but the model is at {block.time:g} s")
         block.time = time
         block.status = Status.OK
@@ -163,19 +185,31 @@ class Runner:
         }
 
     def load(self, saved: dict[str, Any]) -> None:
-        """Return to a state from `save`, which may come from another instance or process."""
+        """Return to a state from `save`, which may come from another instance, process or earlier release.
+
+        A state that cannot be taken changes nothing.
+        """
         if saved.get("format") != STATE_FORMAT:
             raise ModelError(f"state format {saved.get('format')!r} is not known: expected {STATE_FORMAT}")
-        if saved["model"] != type(self.block).__name__:
-            raise ModelError(f"the state is of {saved['model']}, not of {type(self.block).__name__}")
+        if saved.get("model") != type(self.block).__name__:
+            raise ModelError(f"the state is of {saved.get('model')}, not of {type(self.block).__name__}")
+        before = self.save()
+        try:
+            self._load(saved)
+        except Exception as error:
+            self._load(before)
+            raise ModelError(f"the state is damaged: {type(error).__name__}: {error}") from error
+
+    def _load(self, saved: dict[str, Any]) -> None:
         origin = saved["origin"]
         if origin is None or not self.running or origin != self._origin:
             # What design() and initialise() derive is not saved: derive it again from the same values.
-            self.running = self._designed = self._initialised = False
-            self._refused = {}
+            self.rewind()
+            self._designed = False
             if origin is not None:
                 self._assign(origin["time"], origin["values"])
                 self.begin()
+                self.block.messages.clear()  # they were given when the state was new
         if origin is not None:
             restore(saved["state"], self.block)
         self._assign(saved["time"], saved["values"])
@@ -183,6 +217,7 @@ class Runner:
         self._refused = dict(saved["refused"])
 
     def _assign(self, time: float, values: dict[str, Value]) -> None:
-        self.block.time = time
+        """A variable that a later release has added takes its default."""
+        self.block.time = float(time)
         for name, variable in self.block.variables.items():
-            setattr(self.block, name, values.get(name, variable.default))
+            setattr(self.block, name, type(variable.default)(values.get(name, variable.default)))

@@ -1,5 +1,7 @@
 """A block's state as JSON-ready data, and back. Floats survive bit for bit."""
 
+import json
+import zlib
 from typing import Any
 
 import numpy as np
@@ -41,11 +43,33 @@ def restore(data: Any, present: Any = None) -> Any:
     if "dict" in data:
         old = present if isinstance(present, dict) else {}
         return {restore(key): restore(item, old.get(restore(key))) for key, item in data["dict"]}
+    # A field that a later release has added keeps the value that initialisation gave it.
     for name in present.state_fields:
-        setattr(present, name, restore(data["object"][name], getattr(present, name)))
+        if name in data["object"]:
+            setattr(present, name, restore(data["object"][name], getattr(present, name)))
     return present
 
 
 def _restore_items(items: list[Any], present: Any) -> list[Any]:
     same_length = isinstance(present, list | tuple) and len(present) == len(items)
     return [restore(item, present[i] if same_length else None) for i, item in enumerate(items)]
+
+
+def serialise(saved: dict[str, Any]) -> bytes:
+    """JSON, with a checksum so that a changed digit cannot pass for a state."""
+    return json.dumps(saved | {"checksum": _checksum(saved)}).encode()
+
+
+def deserialise(data: bytes) -> dict[str, Any]:
+    """What `serialise` was given. Raises ValueError if the bytes are damaged."""
+    try:
+        saved = json.loads(data.rstrip(b"\0"))
+    except (ValueError, RecursionError):
+        raise ValueError("it is not JSON") from None
+    if not isinstance(saved, dict) or saved.pop("checksum", None) != _checksum(saved):
+        raise ValueError("its checksum is wrong")
+    return saved
+
+
+def _checksum(saved: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(saved, sort_keys=True).encode())

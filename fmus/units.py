@@ -1,5 +1,7 @@
 """The units a variable may carry, with their SI base exponents for the model description."""
 
+import math
+
 _SYMBOLS: dict[str, dict[str, int]] = {
     **{base: {base: 1} for base in ("kg", "m", "s", "A", "K", "mol", "rad")},
     "1": {},
@@ -15,6 +17,21 @@ _SYMBOLS: dict[str, dict[str, int]] = {
     "S": {"kg": -1, "m": -2, "s": 3, "A": 2},
     "F": {"kg": -1, "m": -2, "s": 4, "A": 2},
     "H": {"kg": 1, "m": 2, "s": -2, "A": -2},
+}
+
+# What a host may show in place of a unit: name, then the factor and offset that take the SI value to it.
+DISPLAY_UNITS: dict[str, list[tuple[str, float, float]]] = {
+    "K": [("degC", 1.0, -273.15)],
+    "K/s": [("K/min", 60.0, 0.0)],
+    "W": [("kW", 1e-3, 0.0), ("MW", 1e-6, 0.0)],
+    "var": [("kvar", 1e-3, 0.0)],
+    "J": [("kJ", 1e-3, 0.0), ("kWh", 1 / 3.6e6, 0.0)],
+    "Pa": [("bar", 1e-5, 0.0), ("kPa", 1e-3, 0.0)],
+    "V": [("mV", 1e3, 0.0)],
+    "Ohm": [("mOhm", 1e3, 0.0)],
+    "mol/s": [("mmol/s", 1e3, 0.0), ("kmol/h", 3.6, 0.0)],
+    "rad": [("deg", 180 / math.pi, 0.0)],
+    "s": [("ms", 1e3, 0.0), ("min", 1 / 60, 0.0), ("h", 1 / 3600, 0.0)],
 }
 
 

@@ -1,11 +1,16 @@
-"""The pythonfmu slave that runs any Block. No exception may leave it: pythonfmu would crash the host."""
+"""The pythonfmu slave that runs any Block. No exception may leave it: pythonfmu would crash the host.
 
+pythonfmu has no way to return fmi2Error, so the launcher returns it for every call that logs an error.
+"""
+
+import _imp
 import atexit
+import contextlib
 import ctypes
 import json
+import os
 import sys
 from collections.abc import Callable
-from operator import attrgetter
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -14,10 +19,11 @@ from pythonfmu.fmi2slave import Fmi2Slave
 
 from fmus.block import Block, Status
 from fmus.declarations import Variable
-from fmus.runner import ModelError, Runner
+from fmus.runner import ModelError, Runner, reader
+from fmus.snapshot import deserialise, serialise
 
-_MOST_WARNINGS = 100  # per instance; pythonfmu leaks memory with every message
-_held_binaries: dict[Path, ctypes.CDLL] = {}
+_MOST_MESSAGES = 100  # warnings per instance; pythonfmu leaks memory with every message
+_bare_binaries: set[str] = set()  # copies of pythonfmu's binary that a host loaded with no launcher
 
 
 class BlockSlave(Fmi2Slave):
@@ -29,26 +35,37 @@ class BlockSlave(Fmi2Slave):
         super().__init__(**arguments)
         self._runner = Runner(self.model)
         self._block = self._runner.block
-        self._by_reference = {variable.reference: variable for variable in self.model.variables.values()}
-        self._readers: dict[tuple[int, ...], Callable[[Block], Any]] = {}
+        self._by_reference: dict[type, dict[int, Variable]] = {kind: {} for kind in (float, int, bool, str)}
+        for variable in self.model.variables.values():
+            self._by_reference[type(variable.default)][variable.reference] = variable
+        self._readers: dict[tuple[Any, ...], Callable[[Block], tuple[Any, ...]]] = {}
         self._warnings = 0
-        self._last_error = ""
+        self._initialising = self._terminated = False
+        resources = Path(self.resources)
+        with contextlib.suppress(FileNotFoundError):  # only an exported system's FMUs have the file
+            for name, value in json.loads((resources / "starts.json").read_bytes()).items():
+                setattr(self._block, name, value)
         _tidy_after_pythonfmu(self.resources, self.model.__name__)
+
+    def _say(self, message: str, status: Fmi2Status) -> None:
+        # The host reads it as a printf format, and pythonfmu crashes on text that it cannot encode.
+        self.log(message.replace("%", "%%").encode(errors="replace").decode(), status)
+
+    def _report(self, error: BaseException) -> None:
+        self._pass_on_warnings()
+        plain = isinstance(error, ModelError)
+        self._say(str(error) if plain else f"{type(error).__name__}: {error}", Fmi2Status.error)
 
     def _fail(self, error: BaseException) -> None:
         self._block.status = Status.FAILED
-        self._pass_on_warnings()
-        message = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
-        if message != self._last_error:
-            self._last_error = message
-            self.log(message.replace("%", "%%"), Fmi2Status.error)  # the host reads it as a printf format
+        self._report(error)
 
     def _pass_on_warnings(self) -> None:
         for message in self._block.messages:
             self._warnings += 1
-            if self._warnings <= _MOST_WARNINGS:
-                last = " (further warnings are dropped)" if self._warnings == _MOST_WARNINGS else ""
-                self.log(message.replace("%", "%%") + last, Fmi2Status.warning)
+            if self._warnings <= _MOST_MESSAGES:
+                last = " (further warnings are dropped)" if self._warnings == _MOST_MESSAGES else ""
+                self._say(f"{message}{last}", Fmi2Status.warning)
         self._block.messages.clear()
 
     def _guarded(self, action: Callable[..., None], *arguments: Any) -> bool:
@@ -62,19 +79,34 @@ class BlockSlave(Fmi2Slave):
         return True
 
     def _variable(self, reference: int, kind: type) -> Variable:
-        variable = self._by_reference.get(reference)
-        if variable is None or type(variable.default) is not kind:
+        variable = self._by_reference[kind].get(reference)
+        if variable is None:
             raise ModelError(f"no {kind.__name__} variable has the value reference {reference}")
         return variable
 
     def setup_experiment(self, start_time: float, stop_time: float | None, tolerance: float | None) -> None:
         self._guarded(self._runner.set_start_time, start_time)
 
+    def enter_initialization_mode(self) -> None:
+        if self._runner.running:
+            self._fail(ModelError("initialisation has ended: call fmi2Reset to initialise again"))
+        else:
+            self._initialising = True
+
     def exit_initialization_mode(self) -> None:
-        self._guarded(self._runner.begin)
+        if self._initialising:
+            self._initialising = not self._guarded(self._runner.begin)
+        else:
+            self._fail(ModelError("fmi2ExitInitializationMode was called outside initialisation"))
 
     def do_step(self, current_time: float, step_size: float) -> bool:
+        if self._terminated:
+            self._fail(ModelError("a step was asked for after fmi2Terminate"))
+            return False
         return self._guarded(self._runner.step, current_time, step_size)
+
+    def terminate(self) -> None:
+        self._terminated = self._runner.running
 
     def _get(self, references: list[int], kind: type) -> list[Any]:
         try:
@@ -82,13 +114,11 @@ class BlockSlave(Fmi2Slave):
                 variables = [self._variable(reference, kind) for reference in references]
                 if any(variable.causality == "output" for variable in variables):
                     self._guarded(self._runner.settle)
-            key = tuple(references)
-            reader = self._readers.get(key)
-            if reader is None:
-                names = [self._variable(reference, kind).name for reference in references]
-                # The two extra names make attrgetter return a tuple for any number of references.
-                reader = self._readers[key] = attrgetter(*names, "time", "time")
-            return list(reader(self._block)[:-2])
+            key = (kind, *references)
+            read = self._readers.get(key)
+            if read is None:
+                read = self._readers[key] = reader([self._variable(r, kind).name for r in references])
+            return list(read(self._block))
         except BaseException as error:
             self._fail(error)
             return [kind()] * len(references)
@@ -106,8 +136,9 @@ class BlockSlave(Fmi2Slave):
         return self._get(references, str)
 
     def _set(self, references: list[int], values: list[Any], kind: type) -> None:
+        known, take = self._by_reference[kind], self._runner.set
         for reference, value in zip(references, values, strict=False):
-            self._runner.set(self._variable(reference, kind), value)
+            take(known.get(reference) or self._variable(reference, kind), value)
 
     def set_real(self, references: list[int], values: list[float]) -> None:
         self._guarded(self._set, references, values, float)
@@ -122,29 +153,50 @@ class BlockSlave(Fmi2Slave):
         self._guarded(self._set, references, values, str)
 
     def _get_fmu_state(self) -> dict[str, Any]:
-        saved: dict[str, Any] = {}
-        self._guarded(lambda: saved.update(self._runner.save()))
-        return saved
+        try:
+            return self._runner.save() | {"initialising": self._initialising}
+        except BaseException as error:
+            self._report(error)
+            return {"fault": "it could not be saved"}
 
     def _set_fmu_state(self, state: dict[str, Any]) -> None:
-        self._guarded(self._runner.load, state)
+        try:
+            if "fault" in state:
+                raise ModelError(f"the state is damaged: {state['fault']}")
+            self._runner.load(state)
+        except BaseException as error:
+            self._report(error)
+        else:
+            self._initialising, self._terminated = bool(state.get("initialising")), False
+
+    @staticmethod
+    def _fmu_state_to_bytes(state: dict[str, Any]) -> bytes:
+        return serialise(state)
 
     @staticmethod
     def _fmu_state_from_bytes(state: bytes) -> dict[str, Any]:
         try:
-            return dict(json.loads(state))
-        except (ValueError, TypeError):
-            return {}  # refused, with a message, when it is set
+            return deserialise(state)
+        except BaseException as error:
+            return {"fault": str(error)}  # there is no instance to log it yet
 
 
-def _tidy_after_pythonfmu(resources: str | None, identifier: str) -> None:
-    if resources is None:
-        return
-    # Every instantiation adds the folder to sys.path again.
-    while sys.path.count(resources) > 1:
-        sys.path.remove(resources)
-    # The binary's static destructor uses freed memory at process exit unless this has run first.
-    binary = Path(resources).parent / "binaries" / "linux64" / f"{identifier}.so"
-    if sys.platform == "linux" and binary not in _held_binaries and binary.exists():
-        _held_binaries[binary] = ctypes.CDLL(str(binary))
-        atexit.register(_held_binaries[binary].finalizePythonInterpreter)
+def _tidy_after_pythonfmu(resources: str, identifier: str) -> None:
+    # Every instantiation adds the folder to sys.path. The lock keeps off other threads that are importing.
+    _imp.acquire_lock()
+    try:
+        while resources in sys.path:
+            sys.path.remove(resources)
+        sys.path_importer_cache.pop(resources, None)
+    finally:
+        _imp.release_lock()
+    if sys.platform == "linux" and not os.path.exists(f"{resources}/libpythonfmu-export.so"):
+        _bare_binaries.add(str(Path(resources).parent / "binaries" / "linux64" / f"{identifier}.so"))
+
+
+@atexit.register
+def _finalise_bare_binaries() -> None:
+    """The static destructor of one that is still loaded uses freed memory unless this has run first."""
+    for path in _bare_binaries:
+        with contextlib.suppress(OSError, AttributeError):
+            ctypes.CDLL(path, os.RTLD_NOLOAD).finalizePythonInterpreter()

@@ -1,67 +1,67 @@
 """Builds the .fmu file of a Block, cached by content."""
 
-import hashlib
-import inspect
+import json
 import os
-import tempfile
+import sys
 import uuid
 import zipfile
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import pythonfmu
 
 from fmus.block import Block
+from fmus.declarations import Value
+from fmus.fmi import probe
 from fmus.fmi.bundle import bundle
+from fmus.fmi.cache import cache_folder, digest_of, write_archive
 from fmus.fmi.description import model_description
+from fmus.fmi.documentation import documentation
+from fmus.fmi.launcher import CompileError, launcher
 
 _BINARIES = Path(pythonfmu.__file__).parent / "resources" / "binaries"
-_FIXED_DATE = (1980, 1, 1, 0, 0, 0)  # so that two builds give the same bytes
 
 
-def cache_folder() -> Path:
-    """`SOFC_COSIM_CACHE`, or the user's cache folder."""
-    chosen = os.environ.get("SOFC_COSIM_CACHE")
-    return (
-        Path(chosen)
-        if chosen
-        else Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sofc-cosim"
-    )
+def build_fmu(
+    model: type[Block],
+    starts: Mapping[str, Value] | None = None,
+    generated: Mapping[str, bytes] | None = None,
+) -> Path:
+    """The path of the model's FMU in the cache, built now if its content is new.
 
-
-def build_fmu(model: type[Block]) -> Path:
-    """The path of the model's FMU in the cache, built now if its content is new."""
-    files = _contents(model)
-    digest = hashlib.sha256()
-    for name in sorted(files):
-        digest.update(f"{name}:{len(files[name])}:".encode() + files[name])
-    digest.update(model_description(model, guid=""))
-    path = cache_folder() / digest.hexdigest()[:24] / f"{model.__name__}.fmu"
+    `starts` replaces the defaults of inputs and parameters. A class that was made at run time has no source
+    file, so `generated` gives the `_model.py` that makes it again, and the files which that reads.
+    """
+    name, starts = model.__name__, starts or {}
+    variables = [
+        replace(v, default=starts[key]) if key in starts else v for key, v in model.variables.items()
+    ]
+    code = bundle(model, generated)
+    files = {f"resources/{path}": content for path, content in code.files.items()}
+    files["resources/slavemodule.txt"] = code.script.encode()
+    files["resources/requirements.txt"] = "".join(f"{line}\n" for line in code.requirements).encode()
+    if starts:
+        files["resources/starts.json"] = json.dumps(starts, indent=1, sort_keys=True).encode()
+    # The guid leaves out the binaries and the interpreter's path, so it is the same on every machine.
+    content = digest_of(files | {"modelDescription.xml": model_description(model, variables, guid="")})
+    files |= documentation(model, variables, code.requirements) | _binaries(name)
+    path = cache_folder() / digest_of(files | {"content": content.encode()})[:24] / f"{name}.fmu"
     if not zipfile.is_zipfile(path):
-        files["modelDescription.xml"] = model_description(
-            model, f"{{{uuid.UUID(bytes=digest.digest()[:16])}}}"
-        )
-        _write_archive(files, path)
+        guid = f"{{{uuid.UUID(content[:32])}}}"
+        write_archive(files | {"modelDescription.xml": model_description(model, variables, guid)}, path)
     return path
 
 
-def _contents(model: type[Block]) -> dict[str, bytes]:
-    name = model.__name__
-    script, resources = bundle(Path(inspect.getfile(model)), model.__module__, name)
-    files = {f"resources/{path}": content for path, content in resources.items()}
-    files["resources/slavemodule.txt"] = script.encode()
-    files[f"binaries/linux64/{name}.so"] = (_BINARIES / "linux64" / "libpythonfmu-export.so").read_bytes()
-    files[f"binaries/win64/{name}.dll"] = (_BINARIES / "win64" / "pythonfmu-export.dll").read_bytes()
-    return files
-
-
-def _write_archive(files: dict[str, bytes], path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # Renamed into place, so that a parallel or interrupted build never leaves half a file.
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        draft = Path(folder) / path.name
-        with zipfile.ZipFile(draft, "w") as archive:
-            for name in sorted(files):
-                entry = zipfile.ZipInfo(name, _FIXED_DATE)
-                entry.external_attr = 0o100644 << 16
-                archive.writestr(entry, files[name], zipfile.ZIP_DEFLATED)
-        draft.replace(path)
+def _binaries(name: str) -> dict[str, bytes]:
+    files = {f"binaries/win64/{name}.dll": (_BINARIES / "win64" / "pythonfmu-export.dll").read_bytes()}
+    stock = (_BINARIES / "linux64" / "libpythonfmu-export.so").read_bytes()
+    try:
+        files[f"binaries/linux64/{name}.so"] = launcher()
+    except CompileError:  # launcher.host_warning() tells the user
+        return files | {f"binaries/linux64/{name}.so": stock}
+    return files | {
+        "resources/libpythonfmu-export.so": stock,
+        "resources/probe.py": Path(probe.__file__).read_bytes(),
+        "resources/python.txt": os.fsencode(sys.executable) + b"\n",
+    }
