@@ -143,7 +143,12 @@ def _controller_time(master: Master) -> dict[str, float]:
     member = next(member for member in master.members if member.name == CONTROLLER)
     slot = master.slots.get(f"{CONTROLLER}.sample_count")
     samples = member.steps if slot is None else int(master.bus[slot])
-    return {"samples": samples, "per_sample": member.busy / max(samples, 1), "slowest_step": member.slowest}
+    return {
+        "samples": samples,
+        "per_sample": member.busy / max(samples, 1),
+        "slowest_step": member.slowest,
+        "real_time_ratio": member.busy / master.time if master.time else 0.0,  # de Lange et al., eq. 19
+    }
 
 
 @contextlib.contextmanager

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cosim.components import CONTROLLER
-from cosim.report.kpi_tables import milliseconds, quantity, yes_or_no
+from cosim.report.kpi_tables import timing_text, quantity, yes_or_no
 from cosim.report.page import Section, Table, Text, write_page
 from cosim.report.time_plots import time_figure
 from cosim.scenario import Scenario
@@ -25,9 +25,7 @@ def side_by_side(table: RunTable) -> Table:
             continue
         cells = [kpi._replace(value=row[key]) if key in row else None for row in table.rows]
         timing = key.startswith("controller_time.")
-        rows.append(
-            [kpi.title, *("–" if c is None else milliseconds(c) if timing else c.text for c in cells)]
-        )
+        rows.append([kpi.title, *("–" if c is None else timing_text(c) if timing else c.text for c in cells)])
     return Table("KPIs", ["KPI", *(row[CONTROLLER] for row in table.rows)], rows)
 
 

@@ -47,17 +47,19 @@ def headline_kpis(kpis: dict[str, Any], scoring: Scoring) -> dict[str, Kpi]:
         ("rms_error", "RMS tracking error", unit),
         ("peak_error", "Peak tracking error", unit),
         ("error_integral", "Integral of absolute error", _times_seconds(unit)),
+        ("tracking", "Tracking score", ""),
         ("worst_settling_time", f"Worst settling to {quantity(table.band, unit)}", "s"),
         ("peak_temperature", "Peak temperature", "K"),
         ("peak_temperature_rate", f"Peak temperature rate over {table.rate_window:g} s", "K/s"),
         ("energy", "Electric energy", "J"),
         ("fuel_used", "Fuel used", "mol"),
         ("efficiency", "Efficiency on lower heating value", ""),
+        ("mean_efficiency", "Time mean of efficiency", ""),
     )
     found = {
         key: Kpi(title, unit, kpis[key], "not settled" if key == "worst_settling_time" else "–")
         for key, title, unit in known
-        if key in kpis
+        if key in kpis and (key != "mean_efficiency" or "tracking" in kpis)
     }
     for name, value in kpis.get("extra", {}).items():
         column, statistic = scoring.extra[name]
@@ -87,10 +89,15 @@ def limit_kpis(kpis: dict[str, Any], scoring: Scoring) -> dict[str, Kpi]:
 
 
 def timing_kpis(kpis: dict[str, Any]) -> dict[str, Kpi]:
-    titles = {"per_sample": "Controller time per sample", "slowest_step": "Slowest controller step"}
+    known = [
+        ("per_sample", "Controller time per sample", "s"),
+        ("slowest_step", "Slowest controller step", "s"),
+    ]
+    if "tracking" in kpis:
+        known.append(("real_time_ratio", "Controller time over simulated time", ""))
     return {
-        f"controller_time.{key}": Kpi(title, "s", kpis["controller_time"][key])
-        for key, title in titles.items()
+        f"controller_time.{key}": Kpi(title, unit, kpis["controller_time"][key])
+        for key, title, unit in known
         if "controller_time" in kpis
     }
 
@@ -98,11 +105,13 @@ def timing_kpis(kpis: dict[str, Any]) -> dict[str, Kpi]:
 def headline_rows(kpis: dict[str, Any], scoring: Scoring) -> list[tuple[str, str]]:
     """Name and value of each scalar KPI that the scenario scores."""
     rows = [(kpi.title, kpi.text) for kpi in (headline_kpis(kpis, scoring) | status_kpis(kpis)).values()]
-    return rows + [(kpi.title, milliseconds(kpi)) for kpi in timing_kpis(kpis).values()]
+    return rows + [(kpi.title, timing_text(kpi)) for kpi in timing_kpis(kpis).values()]
 
 
-def milliseconds(kpi: Kpi) -> str:
-    return kpi.missing if kpi.value is None else f"{1e3 * kpi.value:.3g} ms"
+def timing_text(kpi: Kpi) -> str:
+    """Three digits, since wall times are no better than that."""
+    value = kpi.value or 0.0
+    return f"{1e3 * value:.3g} ms" if kpi.unit == "s" else f"{value:.3g}"
 
 
 def kpi_tables(kpis: dict[str, Any], scoring: Scoring) -> list[Table]:

@@ -58,6 +58,7 @@ def run_sweep(
             warn("the cluster has no workers yet: the sweep waits for one")
         try:
             for done, (number, result) in enumerate(_results(plan, waiting, executor, timeout), resumed + 1):
+                plan.require_unchanged(plan.cases[number - 1])
                 folder.save(number, plan.cases[number - 1], result)
                 results[number] = result
                 progress(done)
@@ -83,10 +84,8 @@ def _results(
         room = 2 * max(executor.capacity(), 1)
         while waiting and len(running) < room:
             number = waiting.popleft()
-            case = plan.cases[number - 1]
-            plan.require_unchanged(case)
             try:
-                job = Job(plan.scenario(case), timeout)
+                job = Job(plan.scenario(plan.cases[number - 1]), timeout)
             except InputError as error:  # values that are each allowed, but not together
                 yield number, Result("refused", str(error))
             else:
