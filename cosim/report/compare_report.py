@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cosim.components import CONTROLLER
-from cosim.report.kpi_tables import timing_text, quantity, yes_or_no
+from cosim.report.kpi_tables import quantity, timing_text, yes_or_no
 from cosim.report.page import Section, Table, Text, write_page
 from cosim.report.time_plots import time_figure
 from cosim.scenario import Scenario
