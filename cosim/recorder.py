@@ -9,6 +9,7 @@ import numpy as np
 from cosim.kpis import Scorer, WindowRate
 from cosim.scoring import Scoring, rate_of
 from cosim.slave import Buffer
+from cosim.spreadsheet import spreadsheet_text
 from cosim.thinning import Thinner
 from fmus.numerics.arrays import Array
 
@@ -30,7 +31,7 @@ class Recorder:
         self.thinners = {column: Thinner(duration) for plot in scoring.plots for column in plot.columns}
         self.row_count = 0
         if file is not None:
-            csv.writer(file, lineterminator="\n").writerow(columns)
+            csv.writer(file, lineterminator="\n").writerow(map(spreadsheet_text, columns))
 
     def record(self, row: Buffer) -> None:
         self._rows.frombytes(row.cast("B"))

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from cosim.tables.options import ReadOptions
+
 FORMAT = 1
 
 Positive = Annotated[float, Field(gt=0)]
@@ -49,12 +51,29 @@ class RandomSteps(Table):
     ramp_time: NotNegative = 0.0
 
 
+class ProfileOptions(ReadOptions):
+    """How a table is read and played: the keys of `run --read`."""
+
+    unit: str | None = None  # of the file's values, where its header has none or a wrong one
+    start: NotNegative = 0.0  # s from the first row
+    end: Positive | None = None
+    factor: float = 1.0
+    interpolation: Literal["linear", "hold"] = "linear"
+
+
+class ProfileTable(ProfileOptions):
+    file: str
+    column: str | int | None = None
+    scale_to: Pair | None = None
+
+
 class SignalTable(Table):
     unit: str = ""
     value: float | None = None
     steps: list[Pair] = []
     ramps: list[Triple] = []
     random_steps: RandomSteps | None = None
+    profile: ProfileTable | None = None
     follows: str | None = None
     lead: NotNegative = 0.0
     lag: NotNegative = 0.0
@@ -88,6 +107,7 @@ class ScoreTable(Table):
     setpoint: str | None = None
     measured: str | None = None
     band: Positive | None = None
+    span: Positive | None = None
     temperature: str | None = None
     rate_window: Positive = 1.0
     power: str | None = None

@@ -5,13 +5,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.schema import RandomSteps, SignalTable
+from cosim.limits import MAX_RANDOM_STEPS, MAX_SIGNALS
+from cosim.profiles import profile_signal
+from cosim.schema import ProfileTable, RandomSteps, SignalTable
 from cosim.signals import Signal, uniform
 from fmus.naming import suggest
 
 
 def build_signals(tables: Mapping[str, SignalTable], seed: int, folder: Path) -> dict[str, Signal]:
-    signals = {name: _signal(name, table, seed) for name, table in tables.items() if table.follows is None}
+    if len(tables) > MAX_SIGNALS:
+        raise InputError(f"there are {len(tables)} signals: at most {MAX_SIGNALS} are allowed")
+    count = sum(table.random_steps.count for table in tables.values() if table.random_steps)
+    if count > MAX_RANDOM_STEPS:
+        raise InputError(f"the signals have {count:,} random steps: at most {MAX_RANDOM_STEPS:,} are allowed")
+    signals = {
+        name: _signal(name, table, seed, folder) for name, table in tables.items() if table.follows is None
+    }
     originals = dict(signals)
     for name, table in tables.items():
         if table.follows is None:
@@ -22,11 +31,35 @@ def build_signals(tables: Mapping[str, SignalTable], seed: int, folder: Path) ->
             )
         if others := sorted(table.model_fields_set - {"follows", "lead"}):
             raise InputError(f"signals.{name}.{others[0]} is not allowed beside follows: only lead is")
-        signals[name] = replace(originals[table.follows], lead=table.lead, changes=[])
+        signals[name] = replace(originals[table.follows], lead=table.lead, changes=[], notes=[])
     return signals
 
 
-def _signal(name: str, table: SignalTable, seed: int) -> Signal:
+def _signal(name: str, table: SignalTable, seed: int, folder: Path) -> Signal:
+    return replace(
+        _written(name, table, seed)
+        if table.profile is None
+        else _measured(name, table, table.profile, folder),
+        unit=table.unit,
+        lag=table.lag,
+        noise=table.noise,
+        noise_period=table.noise_period,
+        noise_key=f"{seed}:{name}",
+        lead=table.lead,
+    )
+
+
+def _measured(name: str, table: SignalTable, profile: ProfileTable, folder: Path) -> Signal:
+    if others := sorted(table.model_fields_set & {"value", "steps", "ramps", "random_steps"}):
+        raise InputError(f"signals.{name}.{others[0]} is not allowed beside profile, which gives every value")
+    try:
+        return profile_signal(profile, table.unit, folder)
+    except InputError as error:
+        keys = " (in a scenario, these options are keys of profile)" if " --" in str(error) else ""
+        raise InputError(f"signals.{name}.profile: {error}{keys}") from error
+
+
+def _written(name: str, table: SignalTable, seed: int) -> Signal:
     if table.value is None:
         raise InputError(f"the key 'signals.{name}.value' is missing: it is the value at the start")
     changes = [(time, time, value) for time, value in table.steps]
@@ -53,18 +86,7 @@ def _signal(name: str, table: SignalTable, seed: int) -> Signal:
         times.append(end)
         values.append(value)
         slopes.append(0.0)
-    return Signal(
-        times,
-        values,
-        slopes,
-        unit=table.unit,
-        lag=table.lag,
-        noise=table.noise,
-        noise_period=table.noise_period,
-        noise_key=f"{seed}:{name}",
-        lead=table.lead,
-        changes=[start for start, _, _ in changes],
-    )
+    return Signal(times, values, slopes, changes=[start for start, _, _ in changes])
 
 
 def _random_changes(table: RandomSteps, key: str) -> list[tuple[float, float, float]]:

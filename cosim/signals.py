@@ -29,6 +29,7 @@ class Signal:
     noise_key: str = ""
     lead: float = 0.0  # s by which the signal is seen early
     changes: list[float] = field(default_factory=list)  # times from which settling is measured
+    notes: list[str] = field(default_factory=list)  # what was assumed in reading it from a file
 
     def at(self, time: float) -> float:
         time += self.lead

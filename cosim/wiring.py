@@ -23,7 +23,7 @@ class Wiring:
         """`others` opens the controllers that the scenario offers but does not run."""
         self.parts, self.signals, self._others = parts, signals, others
         self.sources: dict[str, str] = {}
-        self.warnings: list[str] = []
+        self.warnings = [note for signal in signals.values() for note in signal.notes]
         self.outputs, self.inputs = (
             {
                 f"{name}.{port}": part.file.variables[port]

@@ -1,5 +1,6 @@
 """Arguments and options that several commands take."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -19,6 +20,16 @@ Stop = Annotated[float | None, typer.Option(metavar="SECONDS", help="End at this
 Controller = Annotated[
     str | None,
     typer.Option(metavar="FMU", help="One of the scenario's controllers by name, or an .fmu file."),
+]
+Profile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Play this table as the scenario's demand, for as long as it lasts."),
+]
+ScaleTo = Annotated[
+    str | None,
+    typer.Option(
+        metavar="MIN:MAX", help="Stretch the profile to this range, such as 25e3:100e3 or 25:100kW."
+    ),
 ]
 Column = Annotated[
     str | None, typer.Option(metavar="NAME|N", help="The profile's column. N counts from 1, with the time.")

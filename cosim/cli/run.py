@@ -15,14 +15,22 @@ def run_command(
     settings: options.Settings = None,
     stop: options.Stop = None,
     controller: options.Controller = None,
+    profile: options.Profile = None,
+    column: options.Column = None,
+    scale_to: options.ScaleTo = None,
+    read: options.Read = None,
 ) -> None:
     """Run a scenario, and write results.csv, kpis.json and report.html."""
+    from cosim.demand import with_profile
     from cosim.report.kpi_tables import kpi_tables
     from cosim.report.run_report import write_run_report
     from cosim.scenario import load_scenario, parse_settings
     from cosim.simulation import simulate
 
-    scenario = load_scenario(name, parse_settings(settings or []), stop, controller)
+    changes = with_profile(name, parse_settings(settings or []), profile, column, scale_to, read)
+    scenario = load_scenario(name, changes, stop, controller)
+    for warning in scenario.warnings:  # before a long run, so that a wrong assumption can still be put right
+        warn(warning)
     out = out or Path("results") / scenario.name
     with progress_bar(scenario.name, scenario.system.seconds(scenario.stop)) as progress:
         outcome = simulate(scenario, out, progress)
@@ -30,7 +38,7 @@ def run_command(
     for table in kpi_tables(outcome.kpis, scenario.scoring):
         say_table([table.header, *table.rows])
         say()
-    for warning in outcome.warnings:
+    for warning in outcome.warnings[len(scenario.warnings) :]:
         warn(warning)
     say(f"Report: {out / 'report.html'}")
     if outcome.state != "finished":

@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
+from cosim.checking import checked
 from cosim.errors import InputError
 
 
@@ -24,8 +25,6 @@ class ReadOptions(BaseModel):
     @classmethod
     def parse(cls, lines: Iterable[str] | None) -> Self:
         """From `--read KEY=VALUE` options."""
-        from cosim.toml_file import checked
-
         values: dict[str, str] = {}
         for line in lines or []:
             key, equals, value = (piece.strip() for piece in line.partition("="))

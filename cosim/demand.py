@@ -1,0 +1,88 @@
+"""Puts a user's profile in the place of a scenario's demand."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.checking import checked
+from cosim.errors import InputError
+from cosim.profiles import profile_signal
+from cosim.scenario import find_scenario
+from cosim.schema import ProfileOptions, ProfileTable, ScenarioFile
+from cosim.tables.units import convert
+from cosim.toml_file import read_toml, validated
+
+_BOUND = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,]\S*)?\s*")
+
+
+def with_profile(
+    scenario: str | Path,
+    settings: Mapping[str, Any] | None,
+    profile: str | Path | None,
+    column: str | int | None = None,
+    scale_to: str | Sequence[float] | None = None,
+    read: Iterable[str] | Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """`settings` for load_scenario, with what --profile, --column, --scale-to and --read ask for.
+
+    The run then lasts as long as the profile, unless `settings` or load_scenario's `stop` say otherwise.
+    """
+    settings = dict(settings or {})
+    if profile is None:
+        if column is not None or scale_to is not None or read:
+            raise InputError("--column, --scale-to and --read need --profile FILE")
+        return settings
+    document = read_toml(find_scenario(scenario))
+    try:
+        table = validated(ScenarioFile, document)
+    except InputError as error:
+        raise InputError(f"{scenario}: {error}") from error
+    name = settings.get("demand", table.demand)
+    if not isinstance(name, str) or name not in table.signals:
+        raise InputError(
+            f'{scenario}: --profile needs the key demand = "NAME", to name the signal it replaces'
+        )
+    demand = table.signals[name]
+
+    keys = (
+        dict(read) if isinstance(read, Mapping) else ProfileOptions.parse(read).model_dump(exclude_unset=True)
+    )
+    keys |= {"file": str(Path(profile).absolute()), "column": column}
+    if scale_to is not None:
+        keys["scale_to"] = _range(scale_to, demand.unit) if isinstance(scale_to, str) else list(scale_to)
+    prefix = f"signals.{name}.profile."
+    keys |= {key.removeprefix(prefix): settings.pop(key) for key in list(settings) if key.startswith(prefix)}
+    signal = profile_signal(checked(ProfileTable, keys), demand.unit, Path.cwd())
+
+    tick = Fraction(repr(table.time_base))
+    changes = {
+        f"signals.{name}": {"unit": demand.unit, "lead": demand.lead, "profile": keys},
+        "stop": float(max(round(Fraction(signal.times[-1]) / tick), 1) * tick),
+    }
+    span = max(signal.values) - min(signal.values)
+    if table.score.span is not None and table.score.setpoint == f"signals.{name}" and span > 0.0:
+        changes["score.span"] = span
+    return changes | settings
+
+
+def _range(text: str, unit: str) -> list[float]:
+    """`25e3:100e3` in the demand's unit, or `25:100kW` or `25kW:0.1MW` in their own."""
+    bounds = [match for part in text.split(":") if (match := _BOUND.fullmatch(part))]
+    if (
+        len(bounds) != 2
+        or text.count(":") != 1
+        or not all(math.isfinite(float(bound[1])) for bound in bounds)
+    ):
+        raise InputError(f"--scale-to {text} is not allowed: write MIN:MAX, such as 25e3:100e3 or 25:100kW")
+    try:
+        return [
+            float(convert(np.array(float(bound[1])), bound[2] or bounds[1][2] or unit, unit))
+            for bound in bounds
+        ]
+    except InputError as error:
+        raise InputError(f"--scale-to {text}: {error}") from error

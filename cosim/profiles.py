@@ -1,0 +1,83 @@
+"""Turns a measured profile into a signal: its window, its unit and its scale."""
+
+import functools
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.schema import ProfileTable
+from cosim.signals import Signal
+from cosim.tables import Column, ReadOptions, Series, read_table
+from fmus.numerics.arrays import Array
+
+
+def profile_signal(profile: ProfileTable, unit: str, folder: Path) -> Signal:
+    """The profile in `unit`, with its window's start at time 0. After its end the last value is held."""
+    path = folder / profile.file
+    options = ReadOptions(**profile.model_dump(include=set(ReadOptions.model_fields)))
+    status = path.stat() if path.is_file() else None
+    series = _read(
+        path, options, profile.column, status and (status.st_ino, status.st_mtime_ns, status.st_size)
+    )
+    column = replace(series.columns[0], unit=profile.unit or series.columns[0].unit)
+    notes = list(series.notes)
+    try:
+        times, values = _window(series.time, column.values, profile)
+        values = _scaled(replace(column, values=values), profile, unit)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    if unit and not column.unit and profile.scale_to is None:
+        notes.append(
+            f"{path.name}: its values have no unit, and were read as {unit} (--read unit=UNIT changes that)"
+        )
+    slopes = np.zeros(len(times))
+    if profile.interpolation == "linear":
+        np.divide(np.diff(values), np.diff(times), out=slopes[:-1], where=np.diff(times) > 0)
+    return Signal(times.tolist(), values.tolist(), slopes.tolist(), notes=notes)
+
+
+@functools.lru_cache(maxsize=4)
+def _read(path: Path, options: ReadOptions, column: str | int | None, version: object) -> Series:
+    """Cached, because a sweep loads its scenario once for each case."""
+    return read_table(path, options).select([column])
+
+
+def _window(times: Array, values: Array, profile: ProfileTable) -> tuple[Array, Array]:
+    start, end = profile.start, times[-1] if profile.end is None else profile.end
+    if not start < end <= times[-1]:
+        raise InputError(
+            f"the window from start = {start:.15g} s to end = {end:.15g} s is not allowed: "
+            f"it must lie within the profile's 0 to {times[-1]:.15g} s"
+        )
+
+    def value_at(time: float) -> float:
+        row = int(np.searchsorted(times, time, side="right")) - 1
+        last = row + (2 if profile.interpolation == "linear" else 1)
+        return float(np.interp(time, times[row:last], values[row:last]))
+
+    inside = (times > start) & (times <= end)  # a step at the very end keeps the ramp that leads to it
+    edges = [] if end in times else [end]
+    return (
+        np.concatenate([[start], times[inside], edges]) - start,
+        np.concatenate([[value_at(start)], values[inside], [value_at(time) for time in edges]]),
+    )
+
+
+def _scaled(column: Column, profile: ProfileTable, unit: str) -> Array:
+    if profile.scale_to is None:
+        try:
+            return profile.factor * (column.in_unit(unit) if unit else column.values)
+        except InputError as error:
+            raise InputError(
+                f"{error}: add --scale-to MIN:MAX, or --read unit=UNIT if it has another"
+            ) from None
+    if profile.factor != 1.0:
+        raise InputError("factor is not allowed beside scale_to, which sets the range by itself")
+    low, high = profile.scale_to
+    if low >= high:
+        raise InputError(f"it cannot be scaled to {low:g}:{high:g}: the first must be the smaller")
+    if column.values.min() == column.values.max():
+        raise InputError(f"it cannot be scaled to a range, since it stays at {column.values[0]:g}")
+    return np.interp(column.values, [column.values.min(), column.values.max()], [low, high])

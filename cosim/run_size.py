@@ -1,0 +1,34 @@
+"""Checks, before it starts, that a run is of a size that can end."""
+
+from collections.abc import Mapping
+
+from cosim.components import Part
+from cosim.errors import InputError
+from cosim.limits import MAX_RECORDED_VALUES, MAX_STEPS
+from cosim.schema import ScenarioFile
+from cosim.system import System
+
+
+def check_run_size(
+    table: ScenarioFile, system: System, parts: Mapping[str, Part], stop: int, record_step: int
+) -> list[str]:
+    """Refuse a run beyond the limits, and warn of profiles that end before it. Times are in ticks."""
+    steps = sum(stop // component.step for component in system.components.values())
+    if steps > MAX_STEPS:
+        raise InputError(
+            f"a run of {table.stop:.15g} s takes {steps:.3g} steps, and {MAX_STEPS:.3g} are allowed: "
+            "shorten it with --stop, or lengthen the components' steps"
+        )
+    ports = sum(len(part.file.named(side)) for part in parts.values() for side in ("input", "output"))
+    values = (stop // record_step + 1) * (1 + len(table.signals) + ports)
+    if values > MAX_RECORDED_VALUES:
+        raise InputError(
+            f"a run of {table.stop:.15g} s records {values:.3g} values, and {MAX_RECORDED_VALUES:.3g} are "
+            "allowed: shorten it with --stop, or record less often with --set record_step=SECONDS"
+        )
+    ends = {name: system.signals[name].times[-1] for name, signal in table.signals.items() if signal.profile}
+    return [
+        f"the profile of signals.{name} ends at {end:.15g} s: its last value is held from there"
+        for name, end in ends.items()
+        if end < table.stop - table.time_base
+    ]
