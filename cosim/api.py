@@ -9,7 +9,7 @@ import os
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -48,22 +48,23 @@ def run(
     *,
     settings: Mapping[str, Any] | None = None,
     stop: float | None = None,
+    profile: Name | None = None,
+    column: str | int | None = None,
+    scale_to: str | Sequence[float] | None = None,
+    read: Mapping[str, Any] | None = None,
     controller: Name | None = None,
     out: Name | None = None,
     timeout: float | None = None,
 ) -> Run:
     """Run a scenario. Raises RunError if it fails midway; `out` then has the results so far."""
     check_timeout(timeout)
-    loaded = Source(scenario, settings or {}, stop).load(
-        None if controller is None else os.fspath(controller)
-    )
+    source = Source(scenario, settings, stop, profile, column, scale_to, read)
+    loaded = source.load(None if controller is None else os.fspath(controller))
     with _folder(out) as folder, contextlib.closing(Pool()) as pool:
         result = pool.run(Job(loaded, timeout, folder.absolute()))
         if not result.finished:
             raise (InputError if result.state == "refused" else RunError)(result.message)
-        results = pd.read_csv(
-            folder / "results.csv", index_col="time", dtype=float, float_precision="round_trip"
-        )
+        results = pd.read_csv(folder / "results.csv", index_col="time", dtype=float)
         document = json.loads((folder / "kpis.json").read_bytes())
     _warn(result.warnings)
     return Run(results, document["kpis"], document["settings"])
@@ -75,13 +76,18 @@ def compare(
     *,
     settings: Mapping[str, Any] | None = None,
     stop: float | None = None,
+    profile: Name | None = None,
+    column: str | int | None = None,
+    scale_to: str | Sequence[float] | None = None,
+    read: Mapping[str, Any] | None = None,
     out: Name | None = None,
     timeout: float | None = None,
 ) -> pd.DataFrame:
     """The KPIs of several controllers on the same plant and seed, a row for each."""
-    scenarios = contenders(Source(scenario, settings or {}, stop), _names(controllers))
+    source = Source(scenario, settings, stop, profile, column, scale_to, read)
+    scenarios = contenders(source, _names(controllers))
     with _folder(out) as folder:
-        comparison = run_comparison(scenarios, folder, timeout)
+        comparison = run_comparison(scenarios, folder, timeout, warn=warnings.warn)
     if comparison.interrupted:
         raise KeyboardInterrupt
     unfinished = [
@@ -100,6 +106,10 @@ def sweep(
     controllers: Name | Iterable[Name] = (),
     settings: Mapping[str, Any] | None = None,
     stop: float | None = None,
+    profile: Name | None = None,
+    column: str | int | None = None,
+    scale_to: str | Sequence[float] | None = None,
+    read: Mapping[str, Any] | None = None,
     out: Name | None = None,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -110,7 +120,8 @@ def sweep(
     `vary` maps each key to its values, or to text such as "uniform:0.1:0.3". `scheduler` is the address
     of a Dask scheduler, or a Client.
     """
-    plan = Plan(Source(scenario, settings or {}, stop), build_axes(vary, samples, seed), _names(controllers))
+    source = Source(scenario, settings, stop, profile, column, scale_to, read)
+    plan = Plan(source, build_axes(vary, samples, seed), _names(controllers))
     with _folder(out) as folder:
         outcome = run_sweep(plan, folder, jobs, scheduler, timeout, warn=warnings.warn)
     if outcome.interrupted:

@@ -33,6 +33,10 @@ def compare_command(
     ] = None,
     settings: options.Settings = None,
     stop: options.Stop = None,
+    profile: options.Profile = None,
+    column: options.Column = None,
+    scale_to: options.ScaleTo = None,
+    read: options.Read = None,
     timeout: Timeout = None,
 ) -> None:
     """Run several controllers on the same plant and seed, into one table and report."""
@@ -41,11 +45,12 @@ def compare_command(
     from cosim.study.compare import REPORT, contenders, run_comparison
     from cosim.study.source import Source
 
-    scenarios = contenders(Source(name, parse_settings(settings or []), stop), controllers or [])
+    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
+    scenarios = contenders(source, controllers or [])
     title = next(iter(scenarios.values())).name
     out = out or Path("results") / f"{title}-compare"
     with progress_bar(title, len(scenarios)) as progress:
-        comparison = run_comparison(scenarios, out, timeout, progress)
+        comparison = run_comparison(scenarios, out, timeout, progress, warn)
     shown = side_by_side(comparison.table)
     say_table([shown.header, *shown.rows])
     say()

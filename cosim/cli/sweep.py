@@ -36,6 +36,10 @@ def sweep_command(
     ] = None,
     settings: options.Settings = None,
     stop: options.Stop = None,
+    profile: options.Profile = None,
+    column: options.Column = None,
+    scale_to: options.ScaleTo = None,
+    read: options.Read = None,
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Processes. [default: one a core]")] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -51,7 +55,7 @@ def sweep_command(
     from cosim.study.source import Source
     from cosim.study.sweep import run_sweep
 
-    source = Source(name, parse_settings(settings or []), stop)
+    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
     plan = Plan(source, build_axes(parse_vary(vary), samples, seed), controllers or [])
     out = out or Path("results") / f"{plan.first.name}-sweep"
     with progress_bar(f"{plan.first.name}, {len(plan.cases)} cases", len(plan.cases)) as progress:

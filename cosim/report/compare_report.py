@@ -21,10 +21,13 @@ def side_by_side(table: RunTable) -> Table:
     if table.unfinished:
         rows.insert(0, ["State", *(row["state"] for row in table.rows)])
     for key, kpi in table.kpis.items():
-        if key.startswith(("time_outside.", "depth.")) and not any(row.get(key) for row in table.rows):
+        group, _, limit = key.partition(".")
+        if group in ("time_outside", "depth") and not any(
+            row.get(f"time_outside.{limit}") for row in table.rows
+        ):
             continue
         cells = [kpi._replace(value=row[key]) if key in row else None for row in table.rows]
-        timing = key.startswith("controller_time.")
+        timing = group == "controller_time"
         rows.append([kpi.title, *("–" if c is None else timing_text(c) if timing else c.text for c in cells)])
     return Table("KPIs", ["KPI", *(row[CONTROLLER] for row in table.rows)], rows)
 
@@ -46,7 +49,7 @@ def write_compare_report(
             for name, result in results.items()
             if not result.finished
         ),
-        *(Text(warning, alert=True) for warning in warnings[:10]),
+        *(Text(warning, alert=True) for warning in warnings),
         side_by_side(table),
     ]
     if first.scoring.table.band and (settling := _settling(results)).rows:

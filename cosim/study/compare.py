@@ -17,6 +17,7 @@ from cosim.study.source import Source
 from cosim.study.table import RunTable
 
 MAX_CONTROLLERS = 50
+_MOST_WARNINGS = 10  # for each
 TABLE, REPORT = "compare.csv", "report.html"
 
 
@@ -50,6 +51,7 @@ def run_comparison(
     out: Path,
     timeout: float | None = None,
     progress: Callable[[float], None] = lambda done: None,
+    warn: Callable[[str], None] = lambda text: None,
 ) -> Comparison:
     """One after another, so that the controllers' times are comparable. `progress` gets the runs done."""
     check_timeout(timeout)
@@ -60,6 +62,11 @@ def run_comparison(
             (out / stale).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"--out {out}: {error.strerror}") from error
+    # What holds for all, such as how a profile was read, is said once and before the wait.
+    first, *others = scenarios.values()
+    common = [warning for warning in first.warnings if all(warning in other.warnings for other in others)]
+    for warning in common:
+        warn(warning)
     results = dict.fromkeys(scenarios, Result("pending"))
     interrupted = False
     try:
@@ -77,7 +84,11 @@ def run_comparison(
     table = RunTable([CONTROLLER], timed=True).fill(
         ({CONTROLLER: name}, results[name], scenario.scoring) for name, scenario in scenarios.items()
     )
-    warnings = [f"{name}: {warning}" for name, result in results.items() for warning in result.warnings[:5]]
+    warnings = [
+        f"{name}: {warning}"
+        for name, result in results.items()
+        for warning in [text for text in result.warnings if text not in common][:_MOST_WARNINGS]
+    ]
     table.write_csv(out / TABLE)
-    write_compare_report(out / REPORT, scenarios, results, table, warnings)
+    write_compare_report(out / REPORT, scenarios, results, table, [*common, *warnings])
     return Comparison(table, interrupted, warnings)

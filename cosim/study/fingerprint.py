@@ -4,10 +4,12 @@ import dataclasses
 import functools
 import hashlib
 import json
+from array import array
 from pathlib import Path
 from typing import Any
 
 from cosim.scenario import Scenario
+from cosim.signals import Signal
 
 
 def fingerprint(scenario: Scenario) -> dict[str, str]:
@@ -16,10 +18,7 @@ def fingerprint(scenario: Scenario) -> dict[str, str]:
     aspects = {
         "the FMUs": {name: file_digest(part.file.path) for name, part in scenario.parts.items()},
         "the parameters and steps": settings["components"],
-        "the signals": {
-            name: [getattr(signal, field.name) for field in dataclasses.fields(signal)]
-            for name, signal in scenario.system.signals.items()
-        },
+        "the signals": {name: _signal_content(signal) for name, signal in scenario.system.signals.items()},
         "the connections": settings["connections"],
         "the times": [settings[key] for key in ("stop", "record_step", "time_base")],
         "the limits and scoring": [
@@ -31,8 +30,16 @@ def fingerprint(scenario: Scenario) -> dict[str, str]:
     return {name: digest(content) for name, content in aspects.items()}
 
 
+def _signal_content(signal: Signal) -> list[Any]:
+    """A long profile is hashed as bytes, which is far quicker than as text."""
+    fields = [getattr(signal, field.name) for field in dataclasses.fields(signal) if field.name != "notes"]
+    return [
+        hashlib.sha256(array("d", item)).hexdigest() if isinstance(item, list) else item for item in fields
+    ]
+
+
 def digest(content: Any) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True, default=list).encode()).hexdigest()[:32]
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def file_digest(path: Path) -> str:

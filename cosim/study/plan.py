@@ -46,7 +46,7 @@ class Plan:
         for key in keys:
             if key == CONTROLLER:
                 raise InputError(f"--vary {key} is not allowed: give --controller once for each")
-            if keys.count(key) > 1 or self._source.fixes(key):
+            if keys.count(key) > 1 or key in self._source.keys:
                 raise InputError(f"--vary {key}: it is also set by another option")
 
     def _probes(self) -> Iterator[Case]:

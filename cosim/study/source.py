@@ -1,25 +1,34 @@
 """What all the runs of a study have in common."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from cosim.demand import with_profile
 from cosim.scenario import Scenario, load_scenario
 
 
-@dataclass(frozen=True)
 class Source:
-    scenario: str | Path
-    settings: Mapping[str, Any]
-    stop: float | None = None
+    """A scenario with the options that `run` takes too."""
 
-    def fixes(self, key: str) -> bool:
-        return key in self.settings or (key == "stop" and self.stop is not None)
+    def __init__(
+        self,
+        scenario: str | Path,
+        settings: Mapping[str, Any] | None = None,
+        stop: float | None = None,
+        profile: str | Path | None = None,
+        column: str | int | None = None,
+        scale_to: str | Sequence[float] | None = None,
+        read: Iterable[str] | Mapping[str, Any] | None = None,
+    ) -> None:
+        self._scenario, self._stop = scenario, plain(stop)
+        self.keys = {*(settings or {}), *([] if stop is None else ["stop"])}  # that the user has set
+        self._settings = with_profile(scenario, plain(settings), profile, column, plain(scale_to), read)
 
     def load(self, controller: str | None = None, values: Mapping[str, Any] | None = None) -> Scenario:
-        settings = plain({**self.settings, **(values or {})})
-        return load_scenario(self.scenario, settings, plain(self.stop), controller)
+        return load_scenario(
+            self._scenario, plain({**self._settings, **(values or {})}), self._stop, controller
+        )
 
 
 def plain(value: Any) -> Any:

@@ -56,6 +56,8 @@ def run_sweep(
         resumed = len(numbers) - len(waiting)
         if waiting and not executor.capacity():
             warn("the cluster has no workers yet: the sweep waits for one")
+        for warning in plan.first.warnings:
+            warn(warning)
         try:
             for done, (number, result) in enumerate(_results(plan, waiting, executor, timeout), resumed + 1):
                 plan.require_unchanged(plan.cases[number - 1])
@@ -68,10 +70,10 @@ def run_sweep(
     table = RunTable(["case", *(axis.name for axis in plan.axes)]).fill(
         ({"case": number} | case, results[number], plan.scoring) for number, case in enumerate(plan.cases, 1)
     )
-    warnings = _warnings(results)
+    warnings = _warnings(results, plan.first.warnings)
     table.write_csv(out / TABLE)
     units = {axis.name: plan.unit(axis) for axis in plan.axes}
-    write_sweep_report(out / REPORT, plan.first, plan.axes, units, table, warnings)
+    write_sweep_report(out / REPORT, plan.first, plan.axes, units, table, [*plan.first.warnings, *warnings])
     return SweepOutcome(table, resumed, interrupted, warnings)
 
 
@@ -94,11 +96,12 @@ def _results(
             yield running.pop(future), result_of(future)
 
 
-def _warnings(results: dict[int, Result]) -> list[str]:
+def _warnings(results: dict[int, Result], told: list[str]) -> list[str]:
     cases: dict[str, list[int]] = {}
     for number, result in results.items():
         for warning in dict.fromkeys(result.warnings):
-            cases.setdefault(warning, []).append(number)
+            if warning not in told:
+                cases.setdefault(warning, []).append(number)
     warnings = [
         f"case {numbers[0]}{f' and {len(numbers) - 1} more' if numbers[1:] else ''}: {warning}"
         for warning, numbers in list(cases.items())[:_MOST_WARNINGS]

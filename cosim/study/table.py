@@ -9,6 +9,7 @@ from typing import Any
 
 from cosim.report.kpi_tables import Kpi, headline_kpis, limit_kpis, status_kpis, timing_kpis
 from cosim.scoring import Scoring
+from cosim.spreadsheet import spreadsheet_text
 from cosim.study.job import Result
 
 _GROUPS = (
@@ -73,4 +74,4 @@ def _rank(key: str) -> int:
 def _cell(value: Any) -> str:
     if value is None:
         return ""
-    return value if isinstance(value, str) else json.dumps(value)
+    return spreadsheet_text(value) if isinstance(value, str) else json.dumps(value)
