@@ -10,6 +10,7 @@ from array import array
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -110,11 +111,11 @@ class Master:
             self._for_all(lambda slave: slave.write())
             self._for_all(lambda slave: slave.read())
             self._check_finite()
-            self._update_signals()
+            self.update_signals()
             return bus[sources]
 
         # Signals are known from the outset; every other input starts from its own start value.
-        self._update_signals()
+        self.update_signals()
         known = {slot for slot, _ in self._signals}
         solution, worst = solve_loop(respond, bus[[s if s in known else t for s, t in wires]])
         self._for_all(lambda slave: slave.take_warnings())  # about values on the way to the solution
@@ -139,7 +140,8 @@ class Master:
                 if not math.isfinite(self.bus[slot]):
                     raise self._failure(member, f"{self.columns[slot]} is {self.bus[slot]}")
 
-    def _update_signals(self) -> None:
+    def update_signals(self) -> None:
+        """Bring the time and the signals on the bus up to the present tick."""
         bus = self.bus
         bus[0] = time = self.time
         for slot, signal in self._signals:
@@ -149,7 +151,7 @@ class Master:
 
     def _pass_values(self) -> list[Member]:
         """Give the current values to the components whose step begins now."""
-        self._update_signals()
+        self.update_signals()
         bus, tick = self.bus, self.tick
         due = [member for member in self.members if member.due == tick]
         for member in due:
@@ -213,6 +215,21 @@ class Master:
         except SlaveError as error:
             raise self._failure(member, error) from error
         self._check_finite()
+
+    def save(self) -> dict[str, Any]:
+        """The master's own state as plain data. The components' states are theirs to save."""
+        return {
+            "tick": self.tick,
+            "values": dict(zip(self.columns, self.bus, strict=False)),
+            "members": {m.name: [m.due, m.stepping, m.changed] for m in self.members},
+        }
+
+    def load(self, saved: dict[str, Any]) -> None:
+        self.tick = saved["tick"]
+        for column, slot in self.slots.items():
+            self.bus[slot] = saved["values"].get(column, self.bus[slot])
+        for member in self.members:
+            member.due, member.stepping, member.changed = saved["members"][member.name]
 
     def take_warnings(self) -> list[str]:
         warnings, self.warnings = self.warnings, []

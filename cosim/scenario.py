@@ -1,9 +1,10 @@
 """Loads a scenario: the file, the user's changes to it, and every check that can be made before a run."""
 
+import copy
 import functools
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,13 @@ from cosim.catalogue import shipped_scenarios
 from cosim.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
 from cosim.errors import InputError
 from cosim.fmu_file import FmuFile, is_path, open_fmu
+from cosim.run_size import check_run_size
 from cosim.schema import ScenarioFile
 from cosim.scoring import Scoring, resolve_scoring
 from cosim.signal_tables import build_signals
 from cosim.signals import Signal
-from cosim.system import Component, System, Wire
+from cosim.ssp_file import read_ssp
+from cosim.system import SIGNALS, Component, System, Wire
 from cosim.toml_file import read_toml, validated
 from cosim.wiring import Wiring
 from fmus.naming import suggest
@@ -100,7 +103,34 @@ def load_scenario(
 ) -> Scenario:
     """A key of `settings` is `component.parameter`, or a key of the file like `signals.demand.value`."""
     path = find_scenario(name)
+    if path.suffix.lower() == ".ssp":
+        return _load_ssp(path, settings or {}, stop, controller)
     return resolve_scenario(read_toml(path), path, str(name), settings, stop, controller)
+
+
+def _load_ssp(
+    path: Path, settings: Mapping[str, Any], stop: float | None, controller: str | None
+) -> Scenario:
+    ssp = read_ssp(path)
+    if stop is None and "stop" not in {**ssp.document, **settings}:
+        raise InputError(f"{path}: it gives no stop time: add --stop SECONDS")
+    for key in settings:
+        if key.partition(".")[0] == SIGNALS:
+            raise InputError(
+                f"{path}: {key} cannot be changed in an SSP: change the scenario and export it again"
+            )
+
+    def resolved(document: dict[str, Any]) -> Scenario:
+        return resolve_scenario(
+            copy.deepcopy(document), path, str(path), settings, stop, controller, ssp.signals
+        )
+
+    try:
+        scenario = resolved(ssp.document | ssp.scoring)
+    except InputError as error:  # another tool may have changed the system since it was exported
+        scenario = resolved(ssp.document)
+        ssp.warnings.append(f"the limits, scores and plots in it no longer fit and are left out ({error})")
+    return replace(scenario, warnings=ssp.warnings + scenario.warnings)
 
 
 def resolve_scenario(
@@ -110,8 +140,12 @@ def resolve_scenario(
     settings: Mapping[str, Any] | None = None,
     stop: float | None = None,
     controller: str | None = None,
+    signals: Mapping[str, Signal] | None = None,
 ) -> Scenario:
-    """Check the content of a scenario file, which this changes. Relative paths start beside `path`."""
+    """Check the content of a scenario file, which this changes. Relative paths start beside `path`.
+
+    `signals` are ready-made ones, besides those of the document.
+    """
     try:
         values = {}
         for key, value in {**(settings or {}), **({} if stop is None else {"stop": stop})}.items():
@@ -119,7 +153,7 @@ def resolve_scenario(
                 _put(document, key, value)
             else:
                 values[key] = value
-        return _resolve(validated(ScenarioFile, document), path, source, values, controller)
+        return _resolve(validated(ScenarioFile, document), path, source, values, controller, signals or {})
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
 
@@ -138,7 +172,12 @@ def _put(document: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _resolve(
-    table: ScenarioFile, path: Path, source: str, values: Mapping[str, Any], controller: str | None
+    table: ScenarioFile,
+    path: Path,
+    source: str,
+    values: Mapping[str, Any],
+    controller: str | None,
+    ready: Mapping[str, Signal],
 ) -> Scenario:
     folder = path.parent
     parts, own_connections = resolve_parts(table, controller, folder)
@@ -149,7 +188,7 @@ def _resolve(
         parts[component].set(variable, value, f"--set {component}")
     for name in table.signals:
         check_name(name, "signals")
-    signals = build_signals(table.signals, table.seed, folder)
+    signals = {**ready, **build_signals(table.signals, table.seed, folder)}
     if table.demand is not None and table.demand not in signals:
         raise InputError(
             f"demand = '{table.demand}': there is no such signal: {suggest(table.demand, signals)}"
@@ -187,7 +226,8 @@ def _resolve(
         record_step = _ticks(table.record_step, "record_step", table)
     system = System(table.time_base, components, signals | noises, wires)
     stop = _ticks(table.stop, "stop", table)
-    return Scenario(path.stem, source, table, system, parts, scoring, stop, record_step, wiring.warnings)
+    warnings = wiring.warnings + check_run_size(table, system, parts, stop, record_step)
+    return Scenario(path.stem, source, table, system, parts, scoring, stop, record_step, warnings)
 
 
 def _noises(table: ScenarioFile, wiring: Wiring) -> dict[str, Signal]:

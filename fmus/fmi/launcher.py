@@ -43,6 +43,7 @@ def compiler() -> list[str]:
 
 
 def compile_c(command: list[str], folder: Path, out: Path) -> None:
+    out.parent.mkdir(parents=True, exist_ok=True)  # a folder that cannot be made is not the compiler's fault
     try:
         with drafted(out) as draft:
             subprocess.run(

@@ -1,0 +1,45 @@
+"""`export`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli import options
+from cosim.cli.terminal import say, warn
+
+
+class Format(StrEnum):
+    SSP = "ssp"
+    OSP = "osp"
+    FMU = "fmu"
+
+
+def export_command(
+    name: options.ScenarioName,
+    format: Annotated[
+        Format,
+        typer.Option(help="An SSP archive, a folder for the Open Simulation Platform, or one FMU."),
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="PATH", help="[default: in this folder]")] = None,
+    settings: options.Settings = None,
+    stop: options.Stop = None,
+    controller: options.Controller = None,
+    profile: options.Profile = None,
+    column: options.Column = None,
+    scale_to: options.ScaleTo = None,
+    read: options.Read = None,
+) -> None:
+    """Write a scenario's whole system for another tool."""
+    from cosim.demand import with_profile
+    from cosim.export import export_scenario
+    from cosim.scenario import load_scenario, parse_settings
+    from fmus.fmi.launcher import host_warning
+
+    changes = with_profile(name, parse_settings(settings or []), profile, column, scale_to, read)
+    scenario = load_scenario(name, changes, stop, controller)
+    path, warnings = export_scenario(scenario, format.value, out)
+    for warning in filter(None, [*warnings, host_warning()]):
+        warn(warning)
+    say(str(path))

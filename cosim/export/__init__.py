@@ -1,0 +1,47 @@
+"""Writes a scenario for another tool: as an SSP, as an OSP system, or as one FMU."""
+
+from pathlib import Path
+
+from cosim.errors import InputError, RunError
+from cosim.export.layout import lay_out
+from cosim.export.osp import write_osp
+from cosim.export.plans import closed_loop_fmu, identifier
+from cosim.export.ssp import write_ssp
+from cosim.scenario import Scenario
+from fmus.fmi.cache import drafted
+
+
+def export_scenario(scenario: Scenario, format: str, out: Path | None = None) -> tuple[Path, list[str]]:
+    """Write the scenario as `ssp`, `osp` or `fmu`. Returns the file to open, and warnings for the user."""
+    path = _destination(scenario, format, out)
+    try:
+        if format == "fmu":
+            built, warnings = closed_loop_fmu(scenario)
+        else:
+            layout = lay_out(scenario)
+            warnings = layout.warnings
+    except (InputError, RunError) as error:
+        raise InputError(f"{scenario.source}: {error}") from error
+    try:
+        if format == "fmu":
+            with drafted(path) as draft:
+                draft.write_bytes(built.read_bytes())
+        elif format == "ssp":
+            write_ssp(layout, scenario, path)
+        else:
+            write_osp(layout, path)
+    except OSError as error:
+        raise InputError(f"--out {out or path}: {error.strerror}") from error
+    return path, [*scenario.warnings, *warnings]
+
+
+def _destination(scenario: Scenario, format: str, out: Path | None) -> Path:
+    if format == "osp":
+        out = out or Path(f"{scenario.name}-osp")
+        return out if out.suffix.lower() == ".xml" else out / "OspSystemStructure.xml"
+    name = f"{scenario.name}.ssp" if format == "ssp" else f"{identifier(scenario.name)}.fmu"
+    if out is None or out.is_dir():
+        return (out or Path()) / name
+    if out.exists() and out.suffix.lower() != f".{format}":
+        raise InputError(f"--out {out}: that would overwrite a file which is no .{format}")
+    return out

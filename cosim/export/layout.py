@@ -1,0 +1,114 @@
+"""A scenario as any other master can run it: nothing but FMUs, start values and connections."""
+
+import contextlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from cosim.catalogue import model_of
+from cosim.errors import InputError
+from cosim.export.plans import (
+    base_step,
+    identifier,
+    is_noisy,
+    noisy_fmu,
+    scenario_signals,
+    signal_source_fmu,
+    start_value,
+)
+from cosim.fmu_file import FmuFile, is_path, open_fmu
+from cosim.fmu_slave import FmuSlave
+from cosim.master import Master
+from cosim.scenario import Scenario
+from cosim.system import SIGNALS
+from fmus.declarations import Value
+from fmus.fmi.builder import build_fmu
+from fmus.fmi.description import TYPE_NAMES
+
+Port = tuple[str, str]  # component and variable
+
+
+@dataclass(frozen=True)
+class Placed:
+    """An FMU in its place in the system."""
+
+    name: str
+    file: FmuFile
+    file_name: str  # plain ASCII, since it goes into a URI
+    step: float
+    values: dict[str, Value]
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    base_step: float
+    stop: float
+    elements: list[Placed]
+    connections: list[tuple[Port, Port]]
+    warnings: list[str]
+
+
+def lay_out(scenario: Scenario) -> Layout:
+    system = scenario.system
+    values, warnings = _values_at_rest(scenario)
+    paths = {name: _fmu_of(scenario, name, values[name]) for name in system.components}
+    steps = {name: system.seconds(component.step) for name, component in system.components.items()}
+    outputs: dict[str, str] = {}
+    if scenario_signals(system):
+        paths[SIGNALS], outputs = signal_source_fmu(scenario)
+        steps[SIGNALS], values[SIGNALS] = base_step(system), {}
+    files = {name: open_fmu(str(path)) for name, path in paths.items()}
+    elements = [
+        Placed(name, file, f"{name if name.isascii() else number}.fmu", steps[name], values[name])
+        for number, (name, file) in enumerate(files.items(), start=1)
+    ]
+
+    connections = []
+    for wire in system.wires:
+        (giver, output), (taker, input) = (end.partition(".")[::2] for end in (wire.source, wire.target))
+        output = outputs[output] if giver == SIGNALS else output
+        given, taken = (
+            TYPE_NAMES[type(files[component].variables[port].default)]
+            for component, port in ((giver, output), (taker, input))
+        )
+        if given != taken:
+            raise InputError(
+                f"{wire.source} is {given} and {wire.target} is {taken}: other masters need equal types"
+            )
+        connections.append(((giver, output), (taker, input)))
+    stop = system.seconds(scenario.stop)
+    return Layout(identifier(scenario.name), base_step(system), stop, elements, connections, warnings)
+
+
+def _values_at_rest(scenario: Scenario) -> tuple[dict[str, dict[str, Value]], list[str]]:
+    """Each component's values, with its wired inputs at the system's joint rest.
+
+    Other masters pass the initial values round a few times at most, which settles only from this point.
+    """
+    slaves = {name: FmuSlave(part.file, name) for name, part in scenario.parts.items()}
+    with contextlib.closing(Master(scenario.system, slaves)) as master:
+        master.initialise()
+        warnings = master.take_warnings()
+    values = {name: dict(component.values) for name, component in scenario.system.components.items()}
+    for wire in scenario.system.wires:
+        component, _, name = wire.target.partition(".")
+        variable, value = (
+            scenario.parts[component].file.variables[name],
+            master.bus[master.slots[wire.target]],
+        )
+        values[component][name] = start_value(variable, value)
+    return values, warnings
+
+
+def _fmu_of(scenario: Scenario, name: str, values: dict[str, Value]) -> Path:
+    """A shipped model gets the values as its own start values, since some hosts skip a system's values."""
+    system, part = scenario.system, scenario.parts[name]
+    noisy = [w.target for w in system.wires if w.target.startswith(f"{name}.") and is_noisy(w, system)]
+    if not is_path(part.fmu):
+        return noisy_fmu(scenario, name, values) if noisy else build_fmu(model_of(part.fmu), values)
+    if noisy:
+        raise InputError(
+            f"the noise on {noisy[0]} cannot be built into {part.file.path.name}: "
+            f"export without it, by {' '.join(f'--set noise.inputs.{target}=0' for target in noisy)}"
+        )
+    return part.file.path

@@ -1,0 +1,128 @@
+"""SSP 1.0: the system's structure, values and FMUs in one archive."""
+
+import json
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement
+
+from cosim.export.layout import Layout, Placed
+from cosim.scenario import Scenario
+from cosim.ssp_file import SCORING_FILE, SCORING_KEYS, STRUCTURE_FILE
+from fmus.fmi.cache import write_archive
+from fmus.fmi.description import TYPE_NAMES, value_text, xml_bytes
+from fmus.version import VERSION
+
+# Several readers match these very prefixes, not the namespaces.
+_NAMESPACES = {
+    "xmlns:ssc": "http://ssp-standard.org/SSP1/SystemStructureCommon",
+    "xmlns:ssd": "http://ssp-standard.org/SSP1/SystemStructureDescription",
+    "xmlns:ssv": "http://ssp-standard.org/SSP1/SystemStructureParameterValues",
+    "xmlns:oms": "https://raw.githubusercontent.com/OpenModelica/OMSimulator/master/schema/oms.xsd",
+    "xmlns:osp": "http://opensimulationplatform.com/SSP/OSPAnnotations",
+}
+_OSP = "com.opensimulationplatform"
+_PARAMETER_SET = "initialValues"
+
+
+def write_ssp(layout: Layout, scenario: Scenario, path: Path) -> None:
+    files = {f"resources/{element.file_name}": element.file.path.read_bytes() for element in layout.elements}
+    files[STRUCTURE_FILE] = xml_bytes(_structure(layout, scenario.table.description))
+    files[SCORING_FILE] = json.dumps(_scoring(scenario), indent=1).encode()
+    write_archive(files, path)
+
+
+def _structure(layout: Layout, description: str) -> Element:
+    root = Element("ssd:SystemStructureDescription", _NAMESPACES, version="1.0", name=layout.name)
+    root.set("generationTool", f"sofc-cosim {VERSION}")
+    system = SubElement(root, "ssd:System", name="Root", description=description)
+    SubElement(system, "ssd:Elements").extend(_component(element) for element in layout.elements)
+    if layout.connections:
+        connections = SubElement(system, "ssd:Connections")
+        for (giver, output), (taker, input) in layout.connections:
+            ends = {
+                "startElement": giver,
+                "startConnector": output,
+                "endElement": taker,
+                "endConnector": input,
+            }
+            SubElement(connections, "ssd:Connection", ends)
+    step = value_text(layout.base_step)
+    SubElement(
+        SubElement(
+            SubElement(_annotation(system, "org.openmodelica"), "oms:Annotations"),
+            "oms:SimulationInformation",
+        ),
+        "oms:FixedStepMaster",
+        description="oms-ma",
+        stepSize=step,
+        absoluteTolerance="0.0001",
+        relativeTolerance="0.0001",
+    )
+
+    used = {real.get("unit", "") for real in root.iter() if real.tag.endswith(":Real")}
+    meanings = {name: meaning for element in layout.elements for name, meaning in element.file.units.items()}
+    if names := sorted(used & set(meanings)):
+        units = SubElement(root, "ssd:Units")
+        for name in names:
+            exponents, factor, offset = meanings[name]
+            base = {
+                key: value_text(value)
+                for key, value in {**exponents, "factor": factor, "offset": offset}.items()
+            }
+            SubElement(SubElement(units, "ssc:Unit", name=name), "ssc:BaseUnit", base)
+    experiment = SubElement(root, "ssd:DefaultExperiment", startTime="0", stopTime=value_text(layout.stop))
+    algorithm = SubElement(_annotation(experiment, _OSP), "osp:Algorithm")
+    SubElement(algorithm, "osp:FixedStepAlgorithm", baseStepSize=step)
+    return root
+
+
+def _annotation(parent: Element, owner: str) -> Element:
+    return SubElement(SubElement(parent, "ssd:Annotations"), "ssc:Annotation", type=owner)
+
+
+def _component(element: Placed) -> Element:
+    file = element.file
+    component = Element(
+        "ssd:Component",
+        name=element.name,
+        type="application/x-fmu-sharedlibrary",
+        source=f"resources/{element.file_name}",
+    )
+    connectors = SubElement(component, "ssd:Connectors")
+    for name, variable in file.variables.items():
+        connector = SubElement(connectors, "ssd:Connector", name=name, kind=variable.causality)
+        kind = SubElement(connector, f"ssc:{TYPE_NAMES[type(variable.default)]}")
+        if variable.unit in file.units:
+            kind.set("unit", variable.unit)
+    if element.values:
+        binding = SubElement(SubElement(component, "ssd:ParameterBindings"), "ssd:ParameterBinding")
+        holder = SubElement(binding, "ssd:ParameterValues")
+        values = SubElement(
+            SubElement(holder, "ssv:ParameterSet", version="1.0", name=_PARAMETER_SET), "ssv:Parameters"
+        )
+        for name, value in element.values.items():
+            parameter = SubElement(values, "ssv:Parameter", name=name)
+            SubElement(parameter, f"ssv:{TYPE_NAMES[type(value)]}", value=value_text(value))
+    SubElement(_annotation(component, _OSP), "osp:StepSizeHint", value=value_text(element.step))
+    return component
+
+
+def _scoring(scenario: Scenario) -> dict[str, Any]:
+    """The keys of a scenario file that SSP has no place for, less what is about other controllers."""
+    kept = scenario.table.model_dump(include=set(SCORING_KEYS), exclude_none=True)
+    columns = scenario.scoring.units
+    parameters = {f"{name}.{key}" for name, part in scenario.parts.items() for key in part.file.variables}
+    kept["limits"] = [limit for limit in kept["limits"] if limit["variable"] in columns]
+    for limit, resolved in zip(kept["limits"], scenario.scoring.limits, strict=True):
+        for bound, number in (("min", resolved.min), ("max", resolved.max), ("magnitude", resolved.max)):
+            if bound in limit and limit[bound] not in parameters:
+                limit[bound] = number
+    extra = kept["score"]["extra"]
+    kept["score"]["extra"] = {name: table for name, table in extra.items() if table["variable"] in columns}
+    for plot in kept["plots"]:
+        plot["variables"] = [
+            pattern for pattern in plot["variables"] if any(fnmatchcase(name, pattern) for name in columns)
+        ]
+    kept["plots"] = [plot for plot in kept["plots"] if plot["variables"]]
+    return kept
