@@ -12,13 +12,15 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
 from cosim.catalogue import FMUS, model_of, scenario_summary, shipped_scenarios
+from cosim.checking import checked
 from cosim.errors import InputError as InputError
 from cosim.errors import RunError as RunError
+from cosim.export import export_scenario
 from cosim.fmu_file import open_fmu
 from cosim.report.sweep_report import failures
 from cosim.study.cases import build_axes
@@ -29,7 +31,9 @@ from cosim.study.pool import Pool
 from cosim.study.source import Source
 from cosim.study.sweep import run_sweep
 from cosim.study.table import RunTable
+from cosim.tables import ReadOptions, read_table
 from fmus.fmi.builder import build_fmu
+from fmus.fmi.launcher import host_warning
 
 Name = str | Path
 
@@ -59,7 +63,7 @@ def run(
     """Run a scenario. Raises RunError if it fails midway; `out` then has the results so far."""
     check_timeout(timeout)
     source = Source(scenario, settings, stop, profile, column, scale_to, read)
-    loaded = source.load(None if controller is None else os.fspath(controller))
+    loaded = source.load(controller)
     with _folder(out) as folder, contextlib.closing(Pool()) as pool:
         result = pool.run(Job(loaded, timeout, folder.absolute()))
         if not result.finished:
@@ -128,6 +132,40 @@ def sweep(
         raise KeyboardInterrupt
     _warn([*failures(outcome.table), *outcome.warnings])
     return _frame(outcome.table)
+
+
+def export_system(
+    scenario: Name,
+    format: Literal["ssp", "osp", "fmu"],
+    out: Name | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    stop: float | None = None,
+    profile: Name | None = None,
+    column: str | int | None = None,
+    scale_to: str | Sequence[float] | None = None,
+    read: Mapping[str, Any] | None = None,
+    controller: Name | None = None,
+) -> Path:
+    """Write a scenario's whole system for another tool. Returns the file to open there."""
+    if format not in ("ssp", "osp", "fmu"):
+        raise InputError(f"the format {format!r} is not known: it must be ssp, osp or fmu")
+    loaded = Source(scenario, settings, stop, profile, column, scale_to, read).load(controller)
+    path, notes = export_scenario(loaded, format, None if out is None else Path(out))
+    _warn(filter(None, [*notes, host_warning()]))
+    return path
+
+
+def read_profile(
+    file: Name, column: str | int | None = None, read: Mapping[str, Any] | None = None
+) -> pd.Series:
+    """A measured profile, by seconds from its first row. `attrs["unit"]` is the file's own unit."""
+    series = read_table(Path(file), checked(ReadOptions, dict(read or {}))).select([column])
+    _warn(series.notes)
+    chosen = series.columns[0]
+    profile = pd.Series(chosen.values, pd.Index(series.time, name="time"), name=chosen.name)
+    profile.attrs["unit"] = chosen.unit
+    return profile
 
 
 def build(fmus: str | Iterable[str] = (), out: Name = "build/fmus") -> list[Path]:

@@ -14,12 +14,13 @@ from typing import Any
 
 from cosim.components import CONTROLLER
 from cosim.errors import InputError, RunError
-from cosim.fmu_file import is_path
+from cosim.fmu_file import FmuFile
 from cosim.fmu_slave import FmuSlave
 from cosim.master import Master
 from cosim.recorder import Recorder
 from cosim.scenario import Scenario
 from cosim.slave import Slave
+from fmus.block import Block
 from fmus.numerics.arrays import Array
 from fmus.version import VERSION
 
@@ -87,7 +88,7 @@ def simulate(
             except OSError as error:
                 raise InputError(f"--out {out}: {error.strerror}") from error
         statuses = [
-            f"{name}.status" for name, part in sorted(scenario.parts.items()) if not is_path(part.fmu)
+            f"{name}.status" for name, part in sorted(scenario.parts.items()) if _has_status(part.file)
         ]
         recorder = Recorder(
             master.columns, scenario.scoring, statuses, scenario.system.seconds(scenario.stop), file
@@ -103,6 +104,12 @@ def simulate(
         if out is not None:
             (out / "kpis.json").write_text(json.dumps(outcome.document(), indent=1) + "\n", encoding="utf-8")
     return outcome
+
+
+def _has_status(fmu: FmuFile) -> bool:
+    """Whether it was made from a Block. Another FMU's `status` may mean anything."""
+    status = fmu.variables.get("status")
+    return status is not None and status.description == Block.variables["status"].description
 
 
 def _run(

@@ -1,5 +1,6 @@
 """`sweep`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -55,6 +56,7 @@ def sweep_command(
     from cosim.study.source import Source
     from cosim.study.sweep import run_sweep
 
+    logging.getLogger("distributed.client").disabled = True  # its tracebacks would bury our one line
     source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
     plan = Plan(source, build_axes(parse_vary(vary), samples, seed), controllers or [])
     out = out or Path("results") / f"{plan.first.name}-sweep"

@@ -25,9 +25,9 @@ class Source:
         self.keys = {*(settings or {}), *([] if stop is None else ["stop"])}  # that the user has set
         self._settings = with_profile(scenario, plain(settings), profile, column, plain(scale_to), read)
 
-    def load(self, controller: str | None = None, values: Mapping[str, Any] | None = None) -> Scenario:
+    def load(self, controller: str | Path | None = None, values: Mapping[str, Any] | None = None) -> Scenario:
         return load_scenario(
-            self._scenario, plain({**self._settings, **(values or {})}), self._stop, controller
+            self._scenario, plain({**self._settings, **(values or {})}), self._stop, plain(controller)
         )
 
 
