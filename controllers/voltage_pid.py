@@ -36,10 +36,10 @@ class VoltagePid(AirFeedingController):
     kd = Parameter(_KD, "mol/V", "Derivative gain", source=_EQUATION, min=0, max=1e6)
     derivative_lag = Parameter(1.0, "s", "Filter on the derivative", source=_EQUATION, min=0, max=1e4)
     tracking_time = Parameter(
-        7.0,
+        28.0,
         "s",
         "How fast the integral unwinds at a limit",
-        source="chosen: the geometric mean of the integral and derivative times",
+        source="chosen: the integral time, kp / ki",
         min=0,
         max=1e6,
     )
