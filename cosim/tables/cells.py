@@ -31,7 +31,7 @@ _TO_PLAIN |= {0x2212: ord("-"), 0x2019: ord("'")} | dict.fromkeys((0xA0, 0x2009,
 _TO_PLAIN |= dict.fromkeys((0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF))
 
 NUMBER = re.compile(
-    r"'?(?P<sign>[-+(]?)(?P<digits>[.,]?\d(?:[\d.,]|[ '](?=\d{3}))*)(?P<exponent>[eEdD][-+]?\d+)?"
+    r"'?(?P<sign>[-+(]?)(?P<digits>[.,]?\d(?:[\d.]|,(?=\d)|[ '](?=\d{3}))*)(?P<exponent>[eEdD][-+]?\d+)?"
     r"(?P<close>[-)]?) ?(?P<unit>[A-Za-z%°µ][A-Za-z/]{0,7})?",
     re.ASCII,
 )
@@ -65,11 +65,11 @@ def kind_of(cell: Cell) -> Kind:
         return Kind.TEXT
     if CLOCK.fullmatch(cell):
         return Kind.MOMENT
-    stamp, number = STAMP.fullmatch(cell), NUMBER.fullmatch(cell)
+    stamp = STAMP.fullmatch(cell)
     # 1.234.567 and 1 234 567 have three parts too, but no date has three digits in the middle.
-    if stamp and len(stamp[3]) != 3 and stamp[3].isdigit() or stamp and not number and stamp[3].isalpha():
-        return Kind.MOMENT if stamp[2].isdigit() or stamp[3].isdigit() else Kind.TEXT
-    return Kind.NUMBER if number else Kind.TEXT
+    if stamp and (len(stamp[3]) < 3 or (stamp[3].isalpha() and stamp[2].isdigit())):
+        return Kind.MOMENT
+    return Kind.NUMBER if NUMBER.fullmatch(cell) else Kind.TEXT
 
 
 def is_data(cell: Cell) -> bool:

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from cosim.errors import InputError
 from cosim.limits import MAX_TABLE_COLUMNS
 from cosim.tables.cells import CLOCK, Kind, Row, is_data, kind_of, quoted
-from cosim.tables.units import time_unit_in
+from cosim.tables.units import UNITS, time_unit_in, unit_in
 from fmus.naming import suggest
 
-_TIME_NAME = re.compile(
-    r"(?<![a-z])(time|date|datum|zeit|temps|tiempo|epoch|elapsed)|^(t|ts)\b(?!.*[°K])", re.I
-)
+_TIME_NAME = re.compile(r"(?<![a-z])(time|date|datum|zeit|temps|tiempo|epoch|elapsed)|^(t|ts)\b", re.I)
+_SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
 _MOST_HEADER_ROWS = 3
 
 
@@ -71,7 +70,7 @@ class Layout:
 
 def is_comment(row: Row) -> bool:
     first = row.cell(0)
-    return isinstance(first, str) and first.startswith(("#", "//", "%")) and kind_of(first) is Kind.TEXT
+    return isinstance(first, str) and first.startswith(("#", "//", "%")) and not _SHEET_ERROR.fullmatch(first)
 
 
 def find_layout(head: list[Row], separator: str, time_column: str | int | None, notes: list[str]) -> Layout:
@@ -97,6 +96,8 @@ def find_layout(head: list[Row], separator: str, time_column: str | int | None, 
     header = Header(labels, margin)
     if not header_rows and separator:
         notes.append(f"it has no header, so the data start in line {head[start].line}")
+    if header_rows and any(kind_of(cell) is Kind.NUMBER for cell in header_rows[-1].cells):
+        notes.append(f"line {header_rows[-1].line} holds numbers, but was taken as a header")
     if titles := [row for row in head[: start - len(header_rows)] if not is_comment(row)]:
         text = " ".join(str(cell) for cell in titles[0].cells if cell != "")
         notes.append(f"{len(titles)} line(s) above the table were skipped, from {quoted(text)}")
@@ -125,8 +126,16 @@ def _first_data_row(head: list[Row], kinds: list[Kind], filled: list[int]) -> in
     def fits(row: Row, index: int) -> bool:
         return kind_of(row.cell(index)) is kinds[index]
 
-    def damaged(row: Row) -> bool:
-        return bool(re.match(r"\W?\d", str(row.cell(key)))) and any(fits(row, index) for index in filled)
+    def damaged(place: int) -> bool:
+        row, time = head[place], str(head[place].cell(key))
+        if is_comment(row) or not any(fits(row, index) for index in filled):
+            return False
+        if re.match(r"\W?\d", time):
+            return True
+        # Numbers may be names, as in `time,2019,2020`, but not where a header stands above them.
+        headed = place > 0 and all(kind_of(head[place - 1].cell(index)) is Kind.TEXT for index in filled[1:])
+        numbers = all(fits(row, index) for index in filled if index != key)
+        return headed and numbers and not _TIME_NAME.search(time) and not time_unit_in([time])
 
     whole = (
         place
@@ -134,7 +143,7 @@ def _first_data_row(head: list[Row], kinds: list[Kind], filled: list[int]) -> in
         if not is_comment(row) and fits(row, key) and sum(fits(row, index) for index in filled) > 1
     )
     start = next(whole, 0)
-    while start and not is_comment(head[start - 1]) and damaged(head[start - 1]):
+    while start and damaged(start - 1):
         start -= 1
     return start
 
@@ -172,13 +181,27 @@ def _is_row_number(labels: list[str], body: list[Row], index: int) -> bool:
     return bool(named) and any(counts == [str(first + step) for step in range(len(body))] for first in (0, 1))
 
 
+def _time_rank(labels: list[str], leads: bool) -> int:
+    """How surely a column of numbers is the time: `time`, then `t` or `hour`, then `run time`."""
+    if unit_in(labels) in UNITS:
+        return 0
+    names = [_bare(label) for label in labels]
+    if any(name in ("time", "timestamp") for name in names):
+        return 3
+    if (leads and time_unit_in(labels)) or any(
+        n == "t" or (n.isalpha() and time_unit_in([n])) for n in names
+    ):
+        return 2
+    return int(any(_TIME_NAME.search(label) for label in labels))
+
+
 def _time_columns(
     header: Header, kinds: list[Kind], sample: Row, chosen: str | int | None, notes: list[str]
 ) -> list[int]:
     moments = [index for index, kind in enumerate(kinds) if kind is Kind.MOMENT]
     numbers = [index for index, kind in enumerate(kinds) if kind is Kind.NUMBER]
-    named = [index for index in numbers if any(_TIME_NAME.search(label) for label in header.labels[index])]
-    named = named or [index for index in numbers if time_unit_in(header.labels[index])]
+    ranks = {index: _time_rank(header.labels[index], index == numbers[0]) for index in numbers}
+    named = [index for index in numbers if ranks[index] == max(1, *ranks.values())]
     if chosen is not None:
         first = header.find(chosen)
         if first not in moments + numbers:
@@ -187,10 +210,11 @@ def _time_columns(
         first = (moments or named or numbers or [0])[0]
 
     clocks = [index for index in moments if CLOCK.fullmatch(str(sample.cell(index)))]
+    clocks += [index for index in numbers if _bare(header.name(index)) in ("hour", "hour ending", "hr")]
     dates = [index for index in moments if ":" not in str(sample.cell(index))]
     time = [dates[0], clocks[0]] if dates and clocks and first in (dates[0], clocks[0]) else [first]
-    doubtful = set(moments or named) != set(time) and any(header.labels)
-    if chosen is None and doubtful:
+    candidates = moments or named
+    if chosen is None and any(header.labels) and not (candidates and set(candidates) <= set(time)):
         notes.append(
             f"{quoted(header.name(first))} was taken as the time (--read time_column=NAME changes that)"
         )

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import statistics
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -20,11 +21,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950"]
-_SEPARATORS = "\t;|, "  # the first wins a tie, since a comma or a space may also be part of a number
 _SNIFFED_LINES = 300
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 # Between spaces, a date keeps its clock and a name keeps its unit.
-_WORD = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*)?(?: [AP]M\b)?(?: [(\[][^\d\s]\S*)?)')
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*)?(?: [AP]M\b)?(?: (?:[(\[]|in )[^\d\s]\S*)?)')
 _DECLARATION = re.compile(r"^[ \t]*(?:double|float)\s+(\w+)\s*\(\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\)", re.M)
 
 
@@ -49,7 +49,7 @@ def text_source(raw: bytes, options: ReadOptions, notes: list[str]) -> Source:
         separator, text = hint[1], text[hint.end() - 1 :]
     else:
         lines = [line[:2000] for line in islice(filter(str.strip, _lines(text)), _SNIFFED_LINES)]
-        separator = max(_SEPARATORS, key=lambda separator: _data_rows(lines, separator))
+        separator = _separator(lines)
     return Source(lambda: _split(_lines(text), separator), separator)
 
 
@@ -109,10 +109,22 @@ def _holds_rows(cell: str, separator: str) -> bool:
     return any(separator in line and is_data(line.split(separator)[0]) for line in cell.split("\n")[1:])
 
 
-def _data_rows(lines: list[str], separator: str) -> int:
-    """How many lines this separator splits into a time and a value."""
-    rows = (row for line in lines for row in _split([line], separator))
-    return sum(len(list(islice(filter(is_data, map(tidy, row.cells)), 2))) == 2 for row in rows)
+def _separator(lines: list[str]) -> str:
+    """A comma or a space may be part of a number or a date, so they come last."""
+    scores = {separator: _fitting_lines(lines, separator) for separator in "\t;|, "}
+    clear = [separator for separator in "\t;|" if scores[separator] > 0.6 * max(scores.values())]
+    return max(clear or ", ", key=scores.__getitem__)
+
+
+def _fitting_lines(lines: list[str], separator: str) -> float:
+    """How many lines split into a time and a value. A header as wide as they are breaks a tie."""
+    lines = [line for line in lines if separator != " " or ", " not in line]
+    rows = [row.cells for line in lines for row in _split([line], separator)]
+    widths = [len(cells) for cells in rows if len(list(islice(filter(is_data, map(tidy, cells)), 2))) == 2]
+    if not widths:
+        return 0.0
+    usual = statistics.mode(widths)
+    return len(widths) + sum(len(cells) == usual for cells in rows) / (len(rows) + 1)
 
 
 def _modelica_source(text: str, name: str | None) -> Source:

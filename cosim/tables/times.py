@@ -39,8 +39,11 @@ def seconds_of_numbers(values: Array, labels: list[str], unit: str | None, notes
     if unit is None:
         unix = [unit for unit in ("s", "ms", "us", "ns") if 6e8 < first * SECONDS[unit] < 4e9]
         # Days from 1900, as a spreadsheet stores dates from 1970 to 2100.
-        serial = 25569 <= first < 73051 and np.median(np.abs(np.diff(values))) <= 1
-        if serial and not re.search("dat[eu]", name, re.IGNORECASE):
+        step = float(np.median(np.abs(np.diff(values))))
+        dated = re.search("dat[eu]", name, re.IGNORECASE)
+        serial = 25569 <= first < 73051 and (step <= 1 or dated)
+        metered = any(abs(1440 * step - minutes) < 1e-3 for minutes in (1, 5, 10, 15, 30, 60))
+        if serial and not dated and not metered:
             raise InputError(
                 f"the time {first:.15g} may be seconds or a spreadsheet's date: "
                 "add --read time_unit=s or time_unit=d"
@@ -139,7 +142,7 @@ def _clock(text: str, in_minutes: bool) -> tuple[float, float]:
 def _unwrap(clocks: Array, period: float, notes: list[str]) -> Array:
     """Only a fall of half a turn or more is midnight. A smaller one is left to be refused."""
     steps = np.diff(clocks)
-    direction = -1 if (steps < 0).sum() > max((steps > 0).sum(), 1) else 1
+    direction = -1 if np.sign(steps[np.abs(steps) < period / 2]).sum() < 0 else 1
     wraps = (direction * steps <= -period / 2) & (clocks.max() <= period)
     if wraps.any():
         turn = "day" if period == _DAY else "hour"
