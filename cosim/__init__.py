@@ -6,13 +6,12 @@ Only the names in `__all__` are public. They load on first use, since every comm
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fmus.version import VERSION as __version__
-
 if TYPE_CHECKING:
     from cosim.api import (
         InputError,
         Run,
         RunError,
+        __version__,
         build,
         compare,
         export_system,

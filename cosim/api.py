@@ -34,6 +34,9 @@ from cosim.study.table import RunTable
 from cosim.tables import ReadOptions, read_table
 from fmus.fmi.builder import build_fmu
 from fmus.fmi.launcher import host_warning
+from fmus.version import VERSION
+
+__version__ = VERSION
 
 Name = str | Path
 

@@ -41,6 +41,16 @@ def test_grid_gives_the_closed_form_and_a_report(toy, tmp_path):
     assert "<b>toy</b>" not in dom
 
 
+def test_draws_are_summed_up_at_each_grid_point(toy, tmp_path):
+    vary = ["--vary", "controller.gain=0.5,2", "--vary", "controller.lag=uniform:1:5", "--samples", 1]
+    result = cli("sweep", toy, *vary, "--out", tmp_path / "out")
+    (lag,) = set(pd.read_csv(tmp_path / "out" / "sweep.csv")["controller.lag"])
+    assert "1 of 1 draws within limits, controller.gain = 0.5" in result.stdout
+    assert "0 of 1 draws within limits, controller.gain = 2" in result.stdout
+    medians = [float(line.split()[4]) for line in result.stdout.splitlines() if line.startswith("end ")]
+    assert medians == pytest.approx([final_level(lag, 0.5), final_level(lag, 2)], rel=1e-4)
+
+
 def test_bad_cases_are_recorded_while_the_rest_go_on(toy, tmp_path):
     vary = "controller.fault=crash,hang,raise,refuse,none"
     result = cli("sweep", toy, "--vary", vary, "--timeout", 8, "--jobs", 2, "--out", tmp_path / "out")

@@ -48,7 +48,7 @@ def sweep_command(
     timeout: Timeout = None,
 ) -> None:
     """Run a scenario over a grid or random draws of its values. A rerun resumes."""
-    from cosim.report.sweep_report import cases_table, failures, spread_table, summary
+    from cosim.report.sweep_report import cases_table, failures, spread_tables, summary
     from cosim.scenario import parse_settings
     from cosim.study.cases import build_axes, parse_vary
     from cosim.study.folder import REPORT, TABLE
@@ -64,11 +64,10 @@ def sweep_command(
         outcome = run_sweep(plan, out, jobs, scheduler, timeout, progress, warn)
     table = outcome.table
     kpis = [key for key in table.kpis if table.varies(key)] or list(table.kpis)
-    shown = cases_table(table, kpis[:_MOST_KPIS], _MOST_ROWS)
-    if len(table.rows) > _MOST_ROWS and (spread := spread_table(table)).rows:
-        shown = spread
-    say_table([shown.header, *shown.rows])
-    say()
+    for shown in spread_tables(table, plan.axes) or [cases_table(table, kpis[:_MOST_KPIS], _MOST_ROWS)]:
+        say(shown.title)
+        say_table([shown.header, *shown.rows])
+        say()
     for warning in outcome.warnings:
         warn(warning)
     say(summary(table) + (f"; {outcome.resumed} kept from an earlier run" if outcome.resumed else ""))

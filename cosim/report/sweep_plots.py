@@ -93,8 +93,8 @@ def _trade_off(axes: list[Axis], rows: list[Row], kpis: list[str], titles: dict[
     named = [axis for axis in axes if not _numeric(axis)]
     groups = _groups(rows, named)
     choices = [*kpis, *(axis.name for axis in axes if _numeric(axis))]
-    # Tracking against thermal stress is the usual question.
-    x = "peak_temperature_rate" if "peak_temperature_rate" in kpis[1:] else choices[min(1, len(choices) - 1)]
+    # Tracking against thermal stress or fuel is the usual question.
+    x = next((key for key in ("peak_temperature_rate", "efficiency") if key in kpis[1:]), choices[-1])
     shown = {"x": x, "y": kpis[0]}
 
     def values(key: str) -> list[list[Any]]:

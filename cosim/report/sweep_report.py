@@ -1,8 +1,10 @@
 """report.html of a sweep, and its tables of text for the terminal."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from fmus.version import VERSION
 
 _MOST_ROWS = 500
 _MOST_ALERTS = 10
+_MOST_SPREADS = 8
 
 
 def summary(table: RunTable) -> str:
@@ -44,14 +47,27 @@ def cases_table(table: RunTable, kpis: list[str], most: int) -> Table:
     return Table(title, [*table.labels, "state", "within_limits", *kpis], rows)
 
 
-def spread_table(table: RunTable) -> Table:
-    rows = []
-    for key, kpi in table.kpis.items():
-        values = [row[key] for row in table.rows if row.get(key) is not None]
-        if values and table.varies(key):
-            shown = np.percentile(values, [0, 5, 50, 95, 100])
-            rows.append([kpi.title, str(len(values)), *(quantity(value, kpi.unit) for value in shown)])
-    return Table("Spread over all cases", ["KPI", "Cases", "Least", "5 %", "Median", "95 %", "Most"], rows)
+def spread_tables(table: RunTable, axes: list[Axis]) -> list[Table]:
+    """Percentiles over the random draws, for each point of the grid. A large grid gets none."""
+    grid = [axis for axis in axes if not axis.random]
+    if len(grid) == len(axes) or math.prod(len(axis.values) for axis in grid) > _MOST_SPREADS:
+        return []
+    points: dict[str, list[dict[str, Any]]] = {}
+    for row in table.rows:
+        place = "".join(f", {axis.name} = {value_text(row[axis.name])}" for axis in grid)
+        points.setdefault(place, []).append(row)
+    kpis = {key: kpi for key, kpi in table.kpis.items() if table.varies(key)}
+    tables = []
+    for place, rows in points.items():
+        lines = []
+        for key, kpi in kpis.items():
+            if values := [row[key] for row in rows if row.get(key) is not None]:
+                shown = np.percentile(values, [0, 5, 50, 95, 100])
+                lines.append([kpi.title, str(len(values)), *(quantity(value, kpi.unit) for value in shown)])
+        within = sum(bool(row.get("within_limits")) for row in rows)
+        title = f"{within} of {len(rows)} draws within limits{place}"
+        tables.append(Table(title, ["KPI", "Cases", "Least", "5 %", "Median", "95 %", "Most"], lines))
+    return tables
 
 
 def write_sweep_report(
@@ -69,9 +85,7 @@ def write_sweep_report(
     ]
     if len(table.rows) - len(table.unfinished) > MOST_POINTS:
         sections.append(Text(f"The plots show about {MOST_POINTS} cases, with the extremes of each KPI."))
-    if any(axis.random for axis in axes):
-        sections.append(spread_table(table))
-    sections += sweep_figures(table, axes, units)
+    sections += [*spread_tables(table, axes), *sweep_figures(table, axes, units)]
     varying = [key for key in table.kpis if table.varies(key)]
     sections.append(cases_table(table, varying or list(table.kpis), _MOST_ROWS))
     write_page(path, f"{scenario.name}: sweep", sections)

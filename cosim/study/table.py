@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -55,7 +56,12 @@ class RunTable:
         return [row for row in self.rows if row["state"] != "finished"]
 
     def varies(self, column: str) -> bool:
-        return len({row.get(column) for row in self.rows if row["state"] == "finished"}) > 1
+        """By more than the solvers' noise."""
+        values = [row.get(column) for row in self.rows if row["state"] == "finished"]
+        known = [value for value in values if value is not None]
+        return bool(known) and (
+            len(known) < len(values) or not math.isclose(min(known), max(known), rel_tol=1e-7, abs_tol=1e-12)
+        )
 
     def write_csv(self, path: Path) -> None:
         """Numbers keep every digit."""
