@@ -1,0 +1,1 @@
+"""Robust nonlinear MPC on an identified Wiener model (Biagiola, Schmidt and Figueroa)."""
