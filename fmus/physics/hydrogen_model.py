@@ -73,7 +73,7 @@ class HydrogenModel(LumpedModel):
 
     def __init__(self, parameters: HydrogenParameters) -> None:
         self.parameters = p = HydrogenParameters.read_from(parameters)
-        self.cell_count, self.cell_area = p.cell_count, p.cell_area
+        self.cell_count, self.cell_area, self.heat_capacity = p.cell_count, p.cell_area, p.heat_capacity
         self.extra_resistance = 0.0
         fuel = [p.fuel_h2, 1.0 - p.fuel_h2, 0.0, 0.0, 0.0, 0.0, 0.0]
         self._fuel, self._air = gas.Mixture(fuel), gas.Mixture([0.0] * 5 + [p.air_o2, 1.0 - p.air_o2])

@@ -37,6 +37,7 @@ class LumpedModel:
     inputs: StackInputs
     cell_count: int
     cell_area: float  # m2
+    heat_capacity: float  # J/K
     heating_value: float  # J per mole of fuel
     fuel_per_amp: float  # mol/s, the flows that one ampere uses up completely
     air_per_amp: float

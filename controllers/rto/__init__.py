@@ -1,0 +1,1 @@
+"""Two-layer real-time optimisation of efficiency (Bunin, François and Bonvin)."""

@@ -1,0 +1,261 @@
+"""HccRto: the stack meets a power demand at the best efficiency that its limits allow."""
+
+import numpy as np
+
+from controllers.rto.mpc import CONVERTER_ERROR, ConstraintMpc
+from controllers.rto.optimiser import Constraint, Optimiser, Optimum
+from controllers.rto.planner import Tuning
+from controllers.rto.problem import CURRENT, VOLTAGE, Limits, Problem
+from controllers.toolbox.sampled import SampledController
+from fmus.block import Status
+from fmus.declarations import Input, Output, Parameter, State
+from fmus.numerics.arrays import Array
+from fmus.physics.dir_model import DirModel
+from fmus.physics.dir_parameters import DirParameters
+from fmus.physics.hydrogen_model import INLET_TEMPERATURE, HydrogenModel, HydrogenParameters
+from fmus.plant import ports
+
+_PAPER = "Bunin section 5"
+_FULL_TRANSIENT = 0.2  # a step of this share of the demand gets the whole back-off, a smaller one its part
+_MISSED = 0.01  # a plan that ends further than this share from the demand is reported as limited
+# Beyond these, a difference between plant and model is a fault and not a bias.
+_MOST_POWER_BIAS = 0.5  # as a share of the demand
+_MOST_VOLTAGE_BIAS = 0.2  # V
+_MOST_TEMPERATURE_BIAS = 200.0  # K
+
+
+def _utilization_input(gas: str) -> float:
+    description = f"{gas} utilisation from metered flow and current, read only at the start; 0 is unknown"
+    return Input(0.0, "1", description, min=0)
+
+
+def _modifier_gain(default: float, what: str, source: str) -> float:
+    description = f"Share of the {what} error that each optimisation takes up; 0 is no adaptation"
+    return Parameter(default, "1", description, source=source, min=0, max=1)
+
+
+class HccRto(
+    Limits,
+    Tuning,
+    HydrogenParameters.prefixed("hydrogen_"),  # type: ignore[misc]
+    DirParameters.prefixed("dir_"),  # type: ignore[misc]
+    SampledController,
+):
+    """Real-time optimisation of efficiency over an MPC with hard constraints (Bunin et al.).
+
+    The slow layer finds the best steady state of a model whose constraints it corrects from measurements.
+    The fast layer moves fuel, air and current there, and keeps the cell voltage, the utilisation, the air
+    ratio and the temperature inside their limits on the way. The default limits suit HydrogenStack.
+    """
+
+    default_step = 0.5
+    default_stop = 3600.0
+
+    power_setpoint = Input(50.0, "W", "Power demand", min=0, max=1e9, nominal=100)
+    power = Input(50.0, "W", "Measured power", min=-1e6, max=1e9, nominal=100)
+    voltage = Input(3.681684, "V", "Measured stack voltage", min=-1e3, max=1e5, nominal=4)
+    current = Input(13.58074, "A", "Measured stack current", min=-1e3, max=1e5, nominal=20)
+    temperature = Input(1060.9314, "K", "Measured stack temperature", min=250, max=3000, nominal=1000)
+    fuel_temperature = ports.inlet_temperature_input("fuel", INLET_TEMPERATURE)
+    air_temperature = ports.inlet_temperature_input("air", INLET_TEMPERATURE)
+    fuel_utilization = _utilization_input("Fuel")
+    air_utilization = _utilization_input("Air")
+
+    fuel_flow = Output("mol/s", "Fuel flow to supply", nominal=1e-3)
+    air_flow = Output("mol/s", "Air flow to supply", nominal=1e-2)
+    current_setpoint = Output("A", "Current to draw", nominal=20)
+    active_constraint: int = Output(
+        "",
+        "The first one active at the optimum: 1 cell voltage, 2 fuel utilisation, 3 temperature, "
+        "4 a bound on fuel flow or current, 0 none of these",
+        integer=True,
+    )
+    power_modifier = Output("W", "What the optimiser adds to the model's power")
+    voltage_modifier = Output("V", "What the optimiser adds to the model's cell voltage", nominal=0.01)
+    temperature_modifier = Output("K", "What the optimiser adds to the model's temperature")
+    voltage_bias = Output("V", "What the MPC adds to the model's cell voltage", nominal=0.01)
+    optimal_fuel_flow = Output("mol/s", "Fuel flow at the optimum", nominal=1e-3)
+    optimal_air_flow = Output("mol/s", "Air flow at the optimum", nominal=1e-2)
+    optimal_current = Output("A", "Current at the optimum", nominal=20)
+    optimal_power = Output("W", "Power at the optimum: the demand, or the nearest safe power", nominal=100)
+    optimal_cell_voltage = Output("V", "Cell voltage at the optimum")
+    optimal_temperature = Output("K", "Temperature at the optimum", nominal=1000)
+    optimal_fuel_utilization = Output("1", "Fuel utilisation at the optimum")
+    optimal_air_ratio = Output("1", "Air ratio at the optimum")
+    optimal_efficiency = Output("1", "Net efficiency at the optimum")
+    optimization_count: int = Output("", "Optimisations since the start", integer=True)
+    solver_failures: int = Output("", "Solves of either layer that found no answer", integer=True)
+
+    mode = Parameter(
+        "hcc", "", "rto: the optimiser alone; scc: MPC with soft constraints; hcc: with hard ones",
+        source=_PAPER, choices=("rto", "scc", "hcc"),
+    )  # fmt: skip
+    stack_model = Parameter(
+        "HydrogenStack", "", "Which model is used, with the parameters named hydrogen_* or dir_*",
+        choices=("HydrogenStack", "DirStack"),
+    )  # fmt: skip
+    dir_blower_coefficient = Parameter(
+        60.0, "W.s2/mol2", "Blower power over the square of the air flow",
+        source="chosen: 5 kW at the air flow of 100 kW", min=0, max=1e12,
+    )  # fmt: skip
+    max_temperature_rate = Parameter(
+        1e6, "K/s", "Limit on the mean rate over a sample; large is off", min=1e-4, max=1e6, tunable=True
+    )
+    optimization_period = Parameter(
+        1200.0, "s", "Longest time between optimisations", source=_PAPER, min=0.01, max=1e9
+    )
+    demand_threshold = Parameter(
+        0.05, "1", "Relative change of demand since the last optimisation that starts one", min=0, max=1
+    )
+    power_modifier_gain = _modifier_gain(1.0, "power", _PAPER)
+    voltage_modifier_gain = _modifier_gain(0.7, "voltage", _PAPER)
+    temperature_modifier_gain = _modifier_gain(0.7, "temperature", "chosen")
+    bias_gain = Parameter(
+        0.4, "1", "Share of the model's error that each sample takes up", source=_PAPER, min=0.01, max=1
+    )
+    min_back_off = Parameter(
+        0.01, "V", "Cell voltage held back in a transient, if the bias is smaller", min=0, max=0.2
+    )
+
+    mpc = State()
+    command = State()  # fuel, air and current, as last decided
+    modifiers = State()
+    optimal_command = State()
+    optimum_status = State()
+    optimized_demand = State()
+    optimized_at = State()
+    last_demand = State()
+
+    def design(self) -> None:
+        if self.control_horizon > self.horizon:
+            raise ValueError(
+                f"control_horizon = {self.control_horizon} must not exceed horizon = {self.horizon}"
+            )
+        limits = Limits.read_from(self)
+        if self.stack_model == "DirStack":
+            model = DirModel(DirParameters.read_from(self, "dir_"))
+            self.problem = Problem(model, self.dir_blower_coefficient, limits)
+        else:
+            parameters = HydrogenParameters.read_from(self, "hydrogen_")
+            self.problem = Problem(HydrogenModel(parameters), parameters.blower_coefficient, limits)
+        self._gains = np.array(
+            [self.power_modifier_gain, self.voltage_modifier_gain, self.temperature_modifier_gain]
+        )
+
+    @property
+    def _inlets(self) -> tuple[float, float]:
+        return self.fuel_temperature, self.air_temperature
+
+    @property
+    def _measured(self) -> Array:
+        return np.array([self.power, self.voltage / self.problem.model.cell_count, self.temperature])
+
+    def initialise(self) -> None:
+        # Hosts iterate this with the plant, which is the iteration of eqs. 7 and 9 run to its end.
+        self.start_sampling(self.sample_time)
+        self.optimization_count = self.solver_failures = 0
+        problem = self.problem
+        fed = self._present_command()
+        error = self._measured - problem.at_rest(fed, self._inlets)[1]
+        self.modifiers = self._plausible(error) * (self._gains > 0.0)
+        self.optimal_command = problem.allowed(problem.lowest)
+        self._optimize()
+        self.command, self.last_demand = self.optimal_command, self.power_setpoint
+        state, outputs = problem.at_rest(self.command, self._inlets)
+        self.mpc = ConstraintMpc(problem, self, self.mode == "hcc", state, self._measured - outputs)
+        self.status = self.sample_status = self.optimum_status
+        self._publish_command()
+
+    def _present_command(self) -> Array:
+        """What the plant is being given, as far as the measurements tell."""
+        problem = self.problem
+        current = min(max(self.current, problem.lowest[CURRENT]), problem.highest[CURRENT])
+        utilizations = np.array([self.fuel_utilization, self.air_utilization])
+        if utilizations.min() > 0.0:
+            return problem.allowed(current * np.append(problem.used_per_amp / utilizations, 1.0))
+        optimiser = Optimiser(problem, self._inlets, np.zeros(3), self.power_setpoint)
+        nominal = optimiser.solve()
+        command = optimiser.cautious_start() if nominal is None else nominal.command
+        return problem.allowed(command * current / command[CURRENT])
+
+    def _plausible(self, error: Array) -> Array:
+        most_power = _MOST_POWER_BIAS * max(self.power_setpoint, self.power)
+        most = np.array([most_power, _MOST_VOLTAGE_BIAS, _MOST_TEMPERATURE_BIAS])
+        return np.clip(error, -most, most)
+
+    def sample(self) -> Status:
+        mpc = self.mpc
+        mpc.observe(self.command, max(self.current, 0.0), self._inlets, self._measured, self.bias_gain)
+        if self._optimization_due():
+            self.modifiers = self.modifiers + self._gains * (self._plausible(mpc.error) - self.modifiers)
+            self._optimize()  # eqs. 8 and 9
+            self.optimization_count += 1
+        if self.mode == "rto":
+            self.command, status = self.optimal_command, Status(self.optimum_status)
+        else:
+            status = self._control()
+        self.last_demand = self.power_setpoint
+        self._publish_command()
+        return status
+
+    def _optimization_due(self) -> bool:
+        period = self.optimization_period
+        if self.mode != "rto" and self.sample_status != Status.OK:
+            # The demand is being missed, perhaps only because the modifiers are out of date.
+            period = min(period, self.horizon * self.sample_time)
+        waited = self.sample_instant - self.optimized_at + 0.5 * self.sample_time
+        return waited > period or self._demand_off(self.optimized_demand) > self.demand_threshold
+
+    def _demand_off(self, power: float) -> float:
+        """How far the demand is from `power`, as a share of the larger or of the least power."""
+        least = self.min_current * self.problem.min_voltage
+        return abs(self.power_setpoint - power) / max(self.power_setpoint, power, least)
+
+    def _optimize(self) -> None:
+        self.optimized_demand, self.optimized_at = self.power_setpoint, self.sample_instant
+        optimiser = Optimiser(self.problem, self._inlets, self.modifiers, self.power_setpoint)
+        optimum = optimiser.solve()
+        if optimum is None:
+            self.solver_failures += 1
+            self.optimum_status = int(Status.FALLBACK)
+            optimum = optimiser.described(self.optimal_command)
+        else:
+            self.optimum_status = int(Status.OK if optimum.meets_demand else Status.LIMITED)
+        self._publish_optimum(optimum)
+
+    def _control(self) -> Status:
+        mpc, previous = self.mpc, self.command
+        # Section 4.2 doubles the bias, which is safe only if it is negative.
+        doubt = max(abs(mpc.error[VOLTAGE]), self.min_back_off)
+        mpc.back_off(doubt * min(self._demand_off(self.last_demand) / _FULL_TRANSIENT, 1.0))
+        # Chasing a power that it cannot have, the MPC would give up all else.
+        target = self.power_setpoint
+        if self.optimum_status == Status.LIMITED and self.optimized_demand > self.optimal_power:
+            target = min(target, self.optimal_power)
+        target = max(target, self.min_current * self.voltage)
+        tracks_voltage = self.active_constraint == Constraint.CELL_VOLTAGE
+        planner = mpc.planner(previous, self._inlets, self.optimal_command, tracks_voltage)
+        plan = mpc.move(planner, previous, self._inlets, target, self.max_temperature_rate, doubt)
+        if plan is None:  # the safe move is none: the last command is inside the limits on the inputs
+            self.solver_failures += 1
+        else:
+            self.command = plan.command
+        if self.current > (1.0 + CONVERTER_ERROR) * previous[CURRENT]:  # the load has not let go: feed it
+            needed = np.append(self.problem.least_per_amp * self.current, 0.0)
+            self.command = np.maximum(self.command, np.minimum(needed, self.problem.highest))
+        if plan is None or self.optimum_status == Status.FALLBACK:
+            return Status.FALLBACK
+        return Status.LIMITED if self._demand_off(plan.final_power) > _MISSED else Status.OK
+
+    def _publish_command(self) -> None:
+        self.fuel_flow, self.air_flow, self.current_setpoint = self.command.tolist()
+        self.voltage_bias = float(self.mpc.bias[VOLTAGE])
+
+    def _publish_optimum(self, optimum: Optimum) -> None:
+        self.optimal_command = command = optimum.command
+        self.optimal_fuel_flow, self.optimal_air_flow, self.optimal_current = command.tolist()
+        self.optimal_power, self.optimal_cell_voltage, self.optimal_temperature = optimum.outputs.tolist()
+        self.optimal_fuel_utilization = self.problem.fuel_utilization(command)
+        self.optimal_air_ratio = self.problem.air_ratio(command)
+        self.optimal_efficiency, self.active_constraint = optimum.efficiency, int(optimum.constraint)
+        self.power_modifier, self.voltage_modifier, self.temperature_modifier = self.modifiers.tolist()

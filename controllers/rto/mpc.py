@@ -1,0 +1,122 @@
+"""The fast layer: the model run beside the plant, its biases, and one sample's move."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from controllers.rto.planner import Forecast, Plan, Planner, Tuning
+from controllers.rto.problem import CURRENT, POWER, TEMPERATURE, VOLTAGE, Problem
+from controllers.toolbox.qp import WarmStart
+from fmus.numerics.arrays import Array
+
+_RELINEARISE = 0.005  # the relative change of an input or a state after which the linear model is renewed
+_SMALL_MOVE = 0.002  # a relative move whose linear prediction needs no check
+_CHECKS = 4
+CONVERTER_ERROR = 0.05  # a current further than this share from its setpoint is not following it
+
+
+class ConstraintMpc:
+    """Keeps the plant on the constraints that the optimiser found active (Bunin section 4)."""
+
+    state_fields = ("state", "error", "bias", "rate_bias", "integrator", "warm_start", "point")
+
+    def __init__(
+        self, problem: Problem, tuning: Tuning, hard: bool, state: list[float], error: Array
+    ) -> None:
+        """Start at rest in `state`, where the plant's outputs exceed the model's by `error`."""
+        self._problem, self._tuning, self._hard = problem, tuning, hard
+        self.state = state
+        self.error = error  # eq. 6, but against the dynamic model, so that it also holds in a transient
+        self.bias = error.copy()  # its filtered value (eq. 14)
+        # The error in the temperature rate that the voltage error does not explain. The sum is 0 at rest.
+        self.rate_bias = -self._extra_heating(problem.model.inputs.current)
+        self.integrator = problem.model.integrator()
+        self.warm_start = WarmStart()
+        self.point: Array | None = None  # of the linear model
+        self._built_for: tuple[bytes, bytes, bool] | None = None
+
+    def observe(
+        self, command: Array, current: float, inlets: Sequence[float], measured: Array, gain: float
+    ) -> None:
+        """Move the model on by one sample of `command` and the measured current, and update the biases."""
+        problem, period = self._problem, self._tuning.sample_time
+        problem.hold(np.array([*command[:CURRENT], current]), inlets)
+        self.state = self.integrator.advance(problem.model.derivatives, self.state, period)
+        expected = problem.evaluate(self.state)[1]
+        # Power is reckoned from the setpoint, so a converter's own error leaves no offset.
+        drawn = min(max(command[CURRENT], (1 - CONVERTER_ERROR) * current), (1 + CONVERTER_ERROR) * current)
+        expected[POWER] = expected[VOLTAGE] * problem.model.cell_count * drawn
+        error = measured - expected
+        drift, self.error = (error[TEMPERATURE] - self.error[TEMPERATURE]) / period, error
+        self.rate_bias += gain * (drift - self._extra_heating(current) - self.rate_bias)
+        self.bias = self.bias + gain * (error - self.bias)
+        self.back_off(0.0)
+
+    def _extra_heating(self, current: float) -> float:
+        """Voltage that the plant lacks turns into heat. This is its effect in K/s."""
+        model = self._problem.model
+        return -self.error[VOLTAGE] * model.cell_count * current / model.heat_capacity
+
+    def back_off(self, voltage: float) -> None:
+        """Put the voltage bias at least this far on the safe side of the measured error (section 4.2)."""
+        if self._hard:
+            self.bias[VOLTAGE] = min(self.bias[VOLTAGE], self.error[VOLTAGE] - voltage)
+
+    def planner(
+        self, command: Array, inlets: Sequence[float], optimal: Array, tracks_voltage: bool
+    ) -> Planner:
+        """The programme for the present point. It follows from its arguments and `point` alone."""
+        point = np.concatenate([command, inlets, self.state])
+        if self.point is None or (np.abs(point - self.point) > _RELINEARISE * self.point + 1e-9).any():
+            self.point = point
+        wanted = (self.point.tobytes(), optimal.tobytes(), tracks_voltage)
+        if wanted != self._built_for:
+            self._planner = Planner(
+                self._problem, self._tuning, self.point, optimal, tracks_voltage, self._hard
+            )
+            self._built_for = wanted
+        return self._planner
+
+    def move(
+        self,
+        planner: Planner,
+        command: Array,
+        inlets: Sequence[float],
+        demand: float,
+        max_rate: float,
+        doubt: float,
+    ) -> Plan | None:
+        """The plan whose first move passed the check, or None if the solver failed.
+
+        `doubt` is how far the voltage bias may fall, in V, if the current doubles.
+        """
+        problem, period = self._problem, self._tuning.sample_time
+        problem.hold(command, inlets)
+        slope, outputs = problem.evaluate(self.state)
+        coasting = planner.coasting(outputs, slope)
+        biased = coasting + self.bias[:, None]
+        heating = self._extra_heating(command[CURRENT])
+        biased[TEMPERATURE] += (self.rate_bias + heating) * period * np.arange(1, biased.shape[1] + 1)
+        power, voltage, temperature = (outputs + self.bias).tolist()
+        forecast = Forecast(power, voltage, temperature, biased)
+        checked = command
+        for _ in range(_CHECKS):
+            plan = planner.plan(command, forecast, demand, max_rate, self.warm_start)
+            if plan is None or not self._hard or np.abs(plan.command / checked - 1.0).max() < _SMALL_MOVE:
+                break
+            # The linear model is poor over a large move: shift the forecast by what the full one adds.
+            checked = plan.command
+            problem.hold(checked, inlets)
+            at_once = problem.evaluate(self.state)[1][VOLTAGE]
+            later = problem.evaluate(self.integrator.advance(problem.model.derivatives, self.state, period))[
+                1
+            ]
+            effect, jump = planner.effect(checked - command)
+            shift = later - coasting[:, 0] - effect
+            growth = checked[CURRENT] / command[CURRENT]
+            shift[TEMPERATURE] += heating * (growth**2 - 1.0) * period  # as if from a resistance
+            caution = doubt * max(growth - 1.0, 0.0)
+            shift[VOLTAGE] -= caution
+            voltage = at_once + self.bias[VOLTAGE] - jump - caution
+            forecast = Forecast(power, voltage, temperature, biased + shift[:, None])
+        return plan

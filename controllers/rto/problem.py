@@ -1,0 +1,107 @@
+"""What both layers work on: the stack seen through three inputs and three outputs, and its limits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fmus.declarations import Parameter, Record
+from fmus.numerics.arrays import Array
+from fmus.numerics.linearise import LinearModel, linearise
+from fmus.physics.lumped import LumpedModel, StackInputs
+
+FUEL, AIR, CURRENT = range(3)  # a command (eq. 1)
+POWER, VOLTAGE, TEMPERATURE = range(3)  # the uncertain outputs; the voltage is one cell's
+
+_BOUNDS = "Bunin section 3.1"
+_MARGIN = 1.0 + 1e-9  # so that round-off never shows as a ratio beyond its limit
+
+
+class Limits(Record):
+    """The defaults suit HydrogenStack."""
+
+    min_cell_voltage = Parameter(0.7, "V", "Limit on the mean cell voltage", source=_BOUNDS, min=0.1, max=1.2)
+    max_fuel_utilization = Parameter(0.7, "1", "Limit on fuel utilisation", source=_BOUNDS, min=0.1, max=0.98)
+    min_air_ratio = Parameter(3.0, "1", "Least oxygen supplied over used", source=_BOUNDS, min=1.05, max=100)
+    max_air_ratio = Parameter(7.0, "1", "Most oxygen supplied over used", source=_BOUNDS, min=1.05, max=100)
+    max_temperature = Parameter(1100.0, "K", "Temperature limit", min=500, max=3000)
+    min_fuel_flow = Parameter(
+        5e-4 / 0.97, "mol/s", "Smallest fuel flow", source=f"{_BOUNDS}, with 3 % steam", min=1e-9, max=1e4
+    )
+    max_fuel_flow = Parameter(2.5e-3, "mol/s", "Largest fuel flow", min=1e-9, max=1e4)
+    max_air_flow = Parameter(0.02, "mol/s", "Largest air flow", min=1e-9, max=1e4)
+    min_current = Parameter(1.0, "A", "Smallest current", min=1e-3, max=1e5)
+    max_current = Parameter(40.0, "A", "Largest current", min=1e-3, max=1e5)
+
+
+class Problem:
+    """A stack model and the commands that its limits allow."""
+
+    def __init__(self, model: LumpedModel, blower_coefficient: float, limits: Limits) -> None:
+        self.model, self.blower_coefficient, self.limits = model, blower_coefficient, limits
+        self.min_voltage = limits.min_cell_voltage * model.cell_count
+        self.used_per_amp = np.array([model.fuel_per_amp, model.air_per_amp])
+        # Eq. 13: limits on utilisation and air ratio are exactly linear in flow and current.
+        self.least_per_amp = (
+            _MARGIN * self.used_per_amp * [1.0 / limits.max_fuel_utilization, limits.min_air_ratio]
+        )
+        self.most_air_per_amp = model.air_per_amp * limits.max_air_ratio / _MARGIN
+
+        for low, high in (
+            ("min_air_ratio", "max_air_ratio"),
+            ("min_fuel_flow", "max_fuel_flow"),
+            ("min_current", "max_current"),
+        ):
+            if getattr(limits, low) >= getattr(limits, high):
+                raise ValueError(
+                    f"{low} = {getattr(limits, low):g} must be below {high} = {getattr(limits, high):g}"
+                )
+        most_flows = np.array([limits.max_fuel_flow, limits.max_air_flow])
+        most_current = min(limits.max_current, *(most_flows / self.least_per_amp))
+        if most_current <= limits.min_current:
+            raise ValueError(
+                f"max_fuel_flow and max_air_flow cannot feed min_current = {limits.min_current:g} A: "
+                "give limits that suit the stack model"
+            )
+        least_air = self.least_per_amp[AIR] * limits.min_current
+        self.lowest = np.array([limits.min_fuel_flow, least_air, limits.min_current])
+        self.highest = np.append(most_flows, most_current)
+
+    def allowed(self, command: Array) -> Array:
+        """`command` inside every limit on the inputs, exactly."""
+        fuel, air, current = np.minimum(np.maximum(command, self.lowest), self.highest).tolist()
+        least_fuel, least_air = self.least_per_amp * current
+        air = min(max(air, least_air), self.most_air_per_amp * current)
+        return np.array([max(fuel, least_fuel), air, current])
+
+    def hold(self, command: Array, inlets: Sequence[float]) -> StackInputs:
+        """Give the model `command` and the inlet temperatures of fuel and air."""
+        self.model.hold(inputs := StackInputs._make([*command.tolist(), *inlets]))
+        return inputs
+
+    def evaluate(self, state: Sequence[float]) -> tuple[list[float], Array]:
+        """The derivatives and the outputs at the inputs held."""
+        model = self.model
+        slope, voltage, _ = model.evaluate(state)
+        return slope, np.array([voltage * model.inputs.current, voltage / model.cell_count, state[-1]])
+
+    def at_rest(
+        self, command: Array, inlets: Sequence[float], guess: Sequence[float] | None = None
+    ) -> tuple[list[float], Array]:
+        """The steady state and its outputs."""
+        state = self.model.steady_state(self.hold(command, inlets), guess)
+        return state, self.evaluate(state)[1]
+
+    def linearised(self, state: Sequence[float], command: Array, inlets: Sequence[float]) -> LinearModel:
+        """With inputs as shares of `command`, so that one tuning serves stacks of any size."""
+
+        def equations(at: Array, shares: Array) -> tuple[list[float], Array]:
+            self.hold(shares * command, inlets)
+            return self.evaluate(at.tolist())
+
+        return linearise(equations, np.array(state), np.ones(3))
+
+    def fuel_utilization(self, command: Array) -> float:
+        return float(self.model.fuel_per_amp * command[CURRENT] / command[FUEL])
+
+    def air_ratio(self, command: Array) -> float:
+        return float(command[AIR] / (self.model.air_per_amp * command[CURRENT]))
