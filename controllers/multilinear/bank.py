@@ -4,11 +4,65 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from controllers.toolbox.gap import gap_table
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel, linearise
 from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
+from fmus.physics.dir_parameters import DirParameters
+
+_THESIS_CURRENT = 500.0  # A, the top of its range
+_AIR_RATIO = 0.85  # from one air utilisation tried to the next
+LEAST_AIR_UTILIZATION = 0.02
+
+
+class Size(NamedTuple):
+    """A stack's size as multiples of the thesis's, so that one tuning suits stacks of any size."""
+
+    voltage: float
+    current: float
+    fuel: float
+    air: float
+
+
+def relative_size(stack: DirModel, top_current: float) -> Size:
+    thesis, current = DirModel(DirParameters()), top_current / _THESIS_CURRENT
+    return Size(
+        stack.parameters.cell_count / thesis.parameters.cell_count,
+        current,
+        current * stack.fuel_per_amp / thesis.fuel_per_amp,
+        current * stack.air_per_amp / thesis.air_per_amp,
+    )
+
+
+def inputs_at(stack: DirModel, current: float, fuel_use: float, air_use: float, inlet: float) -> DirInputs:
+    """The inputs that give these utilisations, with both gases at the temperature `inlet`."""
+    fuel_flow, air_flow = stack.fuel_per_amp * current / fuel_use, stack.air_per_amp * current / air_use
+    return DirInputs(fuel_flow, air_flow, current, inlet, inlet)
+
+
+def inputs_for_voltage(stack: DirModel, leanest: DirInputs, voltage: float) -> DirInputs | None:
+    """`leanest` with its air raised until the steady voltage is `voltage`, or None if no air flow does that.
+
+    More air raises the voltage until its cooling raises the resistance by more (Horálek section 5.2.2).
+    """
+    state: list[float] | None = None
+
+    def excess(air_flow: float) -> float:
+        nonlocal state
+        state = stack.steady_state(leanest._replace(air_flow=air_flow), state)
+        return stack.voltage(state) - voltage
+
+    air_flow, last = leanest.air_flow, excess(leanest.air_flow)
+    while last < 0.0 and air_flow * LEAST_AIR_UTILIZATION < stack.air_per_amp * leanest.current:
+        less, air_flow = air_flow, air_flow / _AIR_RATIO
+        before, last = last, excess(air_flow)
+        if last >= 0.0:
+            return leanest._replace(air_flow=brentq(excess, less, air_flow, rtol=1e-9))
+        if last < before:
+            break
+    return None
 
 
 class OperatingPoint(NamedTuple):
@@ -37,6 +91,9 @@ def operating_point(stack: DirModel, inputs: DirInputs) -> OperatingPoint:
     return OperatingPoint(inputs, state, voltage, linearise(equations, np.array(state), np.array(inputs)))
 
 
-def gaps_between(points: Sequence[OperatingPoint]) -> Array:
-    """The thesis's gap table (Tables 5.2 and 5.4), on unscaled models."""
-    return gap_table([point.model for point in points])
+def gaps_between(points: Sequence[OperatingPoint], size: Size) -> Array:
+    """The thesis's gap table (Tables 5.2 and 5.4). Gaps depend on scaling: these are for its stack's size."""
+    inputs = np.array([size.fuel, size.air, size.current, 1.0, 1.0])
+    outputs = np.array([[1.0], [size.voltage], [1.0], [1.0]])
+    models = [point.model for point in points]
+    return gap_table([LinearModel(a, b * inputs, c / outputs, d * inputs / outputs) for a, b, c, d in models])

@@ -1,11 +1,12 @@
 """What the power and voltage controllers share: ports, limits, the bank, and one sample's work."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
-from controllers.multilinear.bank import OperatingPoint, gaps_between, operating_point
-from controllers.multilinear.planner import Planner, Situation, Tuning
+from controllers.multilinear.bank import gaps_between, operating_point, relative_size
+from controllers.multilinear.planner import Planner, Situation
 from controllers.toolbox.dir_observer import DirObserver
 from controllers.toolbox.gap import choose_bank
 from controllers.toolbox.qp import WarmStart
@@ -19,8 +20,13 @@ from fmus.physics.dir_model import DirInputs, DirModel
 from fmus.physics.dir_parameters import DirParameters
 from fmus.plant import ports
 
+T = TypeVar("T")
+
 THESIS = "Horálek section 5.1.4"
 _CANDIDATES = 17  # operating points from which the bank is chosen
+# An inverter's current loop leaves a residue of about a thousandth of each step, so the flows get this
+# share in hand over their utilisation limits.
+_MARGIN = 1.001
 
 
 class MultilinearMpc(DirParameters, SampledController):
@@ -75,7 +81,9 @@ class MultilinearMpc(DirParameters, SampledController):
         0.2, "1", "Largest gap from an operating point to its model", source="chosen; the thesis has 0.17",
         min=0.02, max=1,
     )  # fmt: skip
-    switching_hysteresis = Parameter(5.0, "A", "How far past a boundary the model changes", min=0, max=1e4)
+    switching_hysteresis = Parameter(
+        0.01, "1", "How far past a boundary the model changes, as a share of max_bank_current", min=0, max=1
+    )
     bank_inlet_temperature = Parameter(
         ports.INLET_TEMPERATURE,
         "K",
@@ -89,18 +97,14 @@ class MultilinearMpc(DirParameters, SampledController):
     observer = State()
     warm_start = State()
     command = State()  # the manipulated inputs, as last decided
-    previous_inputs = State()  # the stack's flows and current at the last sample
     inlet_trends = State()  # of the fuel and air temperatures
 
-    def _rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
+    def rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
         """The stack's inputs in steady operation at `current`."""
         raise NotImplementedError
 
-    def _prediction_model(self, point: OperatingPoint) -> LinearModel:
-        """From the manipulated inputs to the tracked outputs and the temperature."""
-        raise NotImplementedError
-
-    def _tuning(self, stack: DirModel) -> Tuning:
+    def _planner(self, member: int) -> Planner:
+        """The linear MPC of this member of the bank."""
         raise NotImplementedError
 
     def _observe(self) -> Situation:
@@ -139,20 +143,28 @@ class MultilinearMpc(DirParameters, SampledController):
             )
         stack = DirModel(self)
         currents = np.geomspace(self.min_bank_current, self.max_bank_current, _CANDIDATES).tolist()
-        self.points = [operating_point(stack, self._rest_inputs(stack, current)) for current in currents]
-        self.bank = choose_bank(currents, gaps_between(self.points), self.max_gap)
-        self.tuning = self._tuning(stack)
-        if self.tuning.moves > self.tuning.horizon:
-            raise ValueError(
-                f"control_horizon = {self.tuning.moves} must not exceed horizon = {self.tuning.horizon}"
-            )
-        self._planners = [
-            Planner(self._prediction_model(self.points[i]), self.tuning) for i in self.bank.members
-        ]
+        self.size = relative_size(stack, self.max_bank_current)
+        self.points = [operating_point(stack, self.rest_inputs(stack, current)) for current in currents]
+        self.gaps = gaps_between(self.points, self.size)
+        self.bank = choose_bank(currents, self.gaps, self.max_gap)
+        least = [stack.fuel_per_amp / self.max_fuel_utilization, stack.air_per_amp / self.max_air_utilization]
+        self._least_per_amp = _MARGIN * np.array(least)
+        self._least_flows = np.array([self.min_fuel_flow, self.min_air_flow])
+        self._most_flows = np.array([self.max_fuel_flow, self.max_air_flow])
+        for gas, flow in zip(("fuel", "air"), self.points[0].inputs, strict=False):
+            if (least := getattr(self, f"min_{gas}_flow")) > flow:
+                raise ValueError(
+                    f"min_{gas}_flow = {least:g} mol/s is above the {flow:.3g} mol/s that "
+                    f"min_bank_current = {self.min_bank_current:g} A needs"
+                )
+
+    def _require_horizons(self, control_horizon: int, horizon: int) -> None:
+        if control_horizon > horizon:
+            raise ValueError(f"control_horizon = {control_horizon} must not exceed horizon = {horizon}")
 
     def _start(self, command: Array, inputs: DirInputs) -> None:
         """Begin at rest, with the stack at `inputs`."""
-        self.command, self.previous_inputs = command, list(inputs[:3])
+        self.command = command
         self.observer = DirObserver(self, self.sample_time, self.observer_time_constant)
         self.observer.start(inputs, self.voltage, self.temperature)
         self.inlet_trends = [Trend(self.fuel_temperature), Trend(self.air_temperature)]
@@ -162,18 +174,13 @@ class MultilinearMpc(DirParameters, SampledController):
         self.start_sampling(self.sample_time, self.computation_delay)
         self.apply()
 
-    def _one_sample(self, before: DirInputs, after: DirInputs) -> list[tuple[DirInputs, float]]:
+    def _one_sample(self, before: T, after: T) -> list[tuple[T, float]]:
         """The stack's inputs over a sample: the old ones last until the move arrives."""
         return [(before, self._move_delay), (after, self.sample_time - self._move_delay)]
 
-    def _update_observer(self, flows_and_current: list[float]) -> None:
-        """Move the estimate over the sample just past, at the end of which the stack had these inputs."""
-        if not self.sample_count:
-            return
-        inlets = [trend.past for trend in self.inlet_trends]
-        before, after = DirInputs(*self.previous_inputs, *inlets), DirInputs(*flows_and_current, *inlets)
-        self.observer.update(self._one_sample(before, after), self.voltage, self.temperature)
-        self.previous_inputs = flows_and_current
+    def _past_inputs(self, flows_and_current: list[float]) -> DirInputs:
+        fuel, air = self.inlet_trends
+        return DirInputs._make([*flows_and_current, fuel.past, air.past])
 
     def _coming_inputs(self, flows_and_current: list[float]) -> DirInputs:
         fuel, air = self.inlet_trends
@@ -184,14 +191,13 @@ class MultilinearMpc(DirParameters, SampledController):
             self.inlet_trends, (self.fuel_temperature, self.air_temperature), strict=True
         ):
             trend.update(value)
-        self.active_model = (
-            self.bank.select(self.current, self.active_model - 1, self.switching_hysteresis) + 1
-        )
+        hysteresis = self.switching_hysteresis * self.max_bank_current
+        self.active_model = self.bank.select(self._coming_current(), self.active_model - 1, hysteresis) + 1
         check: Callable[[Array], Array] | None = None
         if self.nonlinear_check:
             check = lambda move: self._outputs_after(self._made_safe(self.command + move))  # noqa: E731
         try:
-            plan = self._planners[self.active_model - 1].plan(self._observe(), self.warm_start, check)
+            plan = self._planner(self.active_model - 1).plan(self._observe(), self.warm_start, check)
         except (ArithmeticError, np.linalg.LinAlgError):
             plan = None
         if plan is None:
@@ -203,14 +209,21 @@ class MultilinearMpc(DirParameters, SampledController):
         self.command = self._made_safe(self.command + plan.move)
         return Status.LIMITED if plan.limited or self._saturated() else Status.OK
 
+    @property
+    def _active(self) -> LinearModel:
+        return self.points[self.bank.members[self.active_model - 1]].model
+
+    def _coming_current(self) -> float:
+        """The current on which the bank is switched."""
+        return self.current
+
     def _saturated(self) -> bool:
         fuel_flow, air_flow = self.command[:2]
         return bool(fuel_flow > 0.9999 * self.max_fuel_flow or air_flow > 0.9999 * self.max_air_flow)
 
-    def _flows_per_amp(self, stack: DirModel) -> Array:
-        """The least fuel and air per ampere. The margin keeps round-off from crossing the limit."""
-        least = [stack.fuel_per_amp / self.max_fuel_utilization, stack.air_per_amp / self.max_air_utilization]
-        return np.array(least) * (1.0 + 1e-9)
+    def _flows_for(self, current: float) -> Array:
+        """The least flows that may feed `current`."""
+        return np.minimum(np.maximum(self._least_per_amp * current, self._least_flows), self._most_flows)
 
     def apply(self) -> None:
         self.fuel_flow, self.air_flow = self.command[:2].tolist()

@@ -1,6 +1,6 @@
 """One linear MPC of the bank: Horálek's eq. 5.22, with the soft limits of eqs. 5.26 and 5.28."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,17 +20,18 @@ _TRACKING_ACCURACY = 3e-3  # weighted: 30 W at the thesis's tuning
 
 @dataclass(frozen=True)
 class Tuning:
-    """Weights are per SI unit. The model's outputs are the tracked ones and then the temperature."""
+    """Weights are per SI unit. The model's outputs are the tracked ones, reserves, and temperature."""
 
     period: float
     delay: float
     horizon: int
-    moves: int
+    moves: Sequence[int]  # the samples at which the inputs may change, from 0 up
     output_weights: Array
     move_weights: Array
     rate_penalty: float  # weight on exceeding the rate limit, per K/s
     temperature_penalty: float  # weight on exceeding the temperature limit, per K
     input_rows: Array  # combinations of the inputs that have hard limits
+    reserve_penalties: Sequence[float] = ()  # a reserve is an output that must not fall below zero
 
 
 @dataclass
@@ -58,30 +59,34 @@ class Planner:
 
     def __init__(self, model: LinearModel, tuning: Tuning) -> None:
         self._tuning = t = tuning
-        self._drift, self._forced = predict(model, t.period, t.horizon, t.moves, t.delay)
+        self._drift, forced = predict(model, t.period, t.horizon, t.moves[-1] + 1, t.delay)
         self._inputs = inputs = model.b.shape[1]
-        moves = t.moves * inputs
+        self._forced = forced[:, :, [sample * inputs + i for sample in t.moves for i in range(inputs)]]
+        self._tracked = tracked = len(t.output_weights)
+        moves, reserves = len(t.moves) * inputs, len(t.reserve_penalties)
         spans = np.searchsorted(_RATE_SPANS, np.arange(t.horizon), side="right") - 1
         rate_slack = np.eye(spans.max() + 1)[spans]
-        slacks = rate_slack.shape[1] + 1
+        penalties = [t.rate_penalty] * rate_slack.shape[1] + [*t.reserve_penalties, t.temperature_penalty]
+        slacks = len(penalties)
 
-        weighted = (t.output_weights[:, None, None] * self._forced[:-1]).reshape(-1, moves)
+        weighted = (t.output_weights[:, None, None] * self._forced[:tracked]).reshape(-1, moves)
         self._error_to_gradient = np.zeros((moves + slacks, len(weighted)))
         self._error_to_gradient[:moves] = weighted.T * np.repeat(t.output_weights, t.horizon)
-        penalties = [t.rate_penalty] * (slacks - 1) + [t.temperature_penalty]
-        hessian = np.diag(np.concatenate([np.tile(t.move_weights, t.moves), penalties]) ** 2)
+        hessian = np.diag(np.concatenate([np.tile(t.move_weights, len(t.moves)), penalties]) ** 2)
         hessian[:moves, :moves] += weighted.T @ weighted
         hessian[np.diag_indices(moves)] *= 1.0 + 1e-10  # weights may be zero
 
         temperature = self._forced[-1]
         rate = np.diff(temperature, axis=0, prepend=0.0) / t.period  # eq. 5.21
-        limited_inputs = np.kron(np.eye(t.moves), t.input_rows) @ accumulation(t.moves, inputs)
-        none, one = np.zeros((t.horizon, 1)), np.ones((t.horizon, 1))
+        limited_inputs = np.kron(np.eye(len(t.moves)), t.input_rows) @ accumulation(len(t.moves), inputs)
+        rate_slack = np.pad(rate_slack, [(0, 0), (0, reserves + 1)])
+        own_slack = np.repeat(np.eye(slacks)[-reserves - 1 :], t.horizon, axis=0)  # the reserves', then one
         rows = np.block(
             [
-                [rate, -rate_slack, none],
-                [rate, rate_slack, none],
-                [temperature, 0.0 * rate_slack, -one],
+                [rate, -rate_slack],
+                [rate, rate_slack],
+                [temperature, -own_slack[-t.horizon :]],
+                [self._forced[tracked:-1].reshape(-1, moves), own_slack[: -t.horizon]],
                 [limited_inputs, np.zeros((len(limited_inputs), slacks))],
             ]
         )
@@ -101,7 +106,7 @@ class Planner:
             if plan is None or check is None:
                 break
             error = check(plan.move) - (free[:, 0] + first @ plan.move)
-            tracking_error = np.abs(error[:-1] * self._tuning.output_weights).max()
+            tracking_error = np.abs(error[: self._tracked] * self._tuning.output_weights).max()
             if abs(error[-1]) < _RATE_ACCURACY * self._tuning.period and tracking_error < _TRACKING_ACCURACY:
                 break
             free += error[:, None]
@@ -112,13 +117,16 @@ class Planner:
         t, n = self._tuning, self._tuning.horizon
         rate = (free[-1] - np.concatenate([now.outputs[-1:], free[-1, :-1]])) / t.period
         held = t.input_rows @ now.inputs
-        lower = np.full(3 * n + now.lower.size, -np.inf)
+        reserves = free[self._tracked : -1].ravel()
+        hard = 3 * n + len(reserves)
+        lower = np.full(hard + now.lower.size, -np.inf)
         upper = -lower
         upper[:n] = now.max_rate - rate
         lower[n : 2 * n] = -now.max_rate - rate
         upper[2 * n : 3 * n] = now.max_temperature - free[-1]
-        lower[3 * n :], upper[3 * n :] = (now.lower - held).ravel(), (now.upper - held).ravel()
-        gradient = self._error_to_gradient @ (free[:-1] - now.targets[:, None]).ravel()
+        lower[3 * n : hard] = -reserves
+        lower[hard:], upper[hard:] = (now.lower - held).ravel(), (now.upper - held).ravel()
+        gradient = self._error_to_gradient @ (free[: self._tracked] - now.targets[:, None]).ravel()
         solution = self._programme.solve(gradient, lower, upper, warm)
         if solution is None:
             return None

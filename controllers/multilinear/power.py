@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from controllers.multilinear.bank import OperatingPoint
+from controllers.multilinear.bank import OperatingPoint, inputs_at
 from controllers.multilinear.core import THESIS, MultilinearMpc
-from controllers.multilinear.planner import Situation, Tuning
+from controllers.multilinear.planner import Planner, Situation, Tuning
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
 from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
 
-_TUNED = "Horálek Table 5.3, divided by the scale"
-# An inverter's current loop leaves a residue of about a thousandth of each step, so the flows get this
-# share in hand over their utilisation limits.
-_MARGIN = 1.001
+_TUNED = "Horálek Table 5.3"
+# The weights apply to quantities divided by these scales (section 5.1.4), which follow the stack's size.
+_POWER_SCALE = 100e3  # W
+_MOVE_SCALES = np.array([10.0, 20.0, 500.0])  # fuel and air in mol/s, current in A
 
 
 class MultilinearMpcPower(MultilinearMpc):
@@ -36,18 +36,17 @@ class MultilinearMpcPower(MultilinearMpc):
     )
     min_current = Parameter(10.0, "A", "Smallest current", min=0, max=1e5)
     max_current = Parameter(600.0, "A", "Largest current", min=1e-3, max=1e5)
-    horizon = Parameter(100, "1", "Samples predicted", source="Horálek Table 5.3", min=2, max=2000)
-    control_horizon = Parameter(20, "1", "Moves planned", source="Horálek Table 5.3", min=1, max=200)
-    power_weight = Parameter(
-        10 / 100e3, "1/W", "Weight on the power error", source=_TUNED, min=1e-12, max=1e3
-    )
+    horizon = Parameter(100, "1", "Samples predicted", source=_TUNED, min=2, max=2000)
+    control_horizon = Parameter(20, "1", "Moves planned", source=_TUNED, min=1, max=200)
+    power_weight = Parameter(10.0, "1", "Weight on the power error", source=_TUNED, min=1e-6, max=1e6)
     fuel_utilization_weight = Parameter(1.0, "1", "Weight on its error", source=_TUNED, min=1e-6, max=1e6)
     air_utilization_weight = Parameter(1.0, "1", "Weight on its error", source=_TUNED, min=1e-6, max=1e6)
-    fuel_move_weight = Parameter(0.1 / 10, "s/mol", "Weight on fuel moves", source=_TUNED, min=0, max=1e9)
-    air_move_weight = Parameter(0.1 / 20, "s/mol", "Weight on air moves", source=_TUNED, min=0, max=1e9)
-    current_move_weight = Parameter(0.0, "1/A", "Weight on current moves", source=_TUNED, min=0, max=1e9)
+    fuel_move_weight = Parameter(0.1, "1", "Weight on fuel moves", source=_TUNED, min=0, max=1e6)
+    air_move_weight = Parameter(0.1, "1", "Weight on air moves", source=_TUNED, min=0, max=1e6)
+    current_move_weight = Parameter(0.0, "1", "Weight on current moves", source=_TUNED, min=0, max=1e6)
 
     power_bias = State()  # measured power less the model's, such as a converter's loss
+    previous_inputs = State()  # the stack's flows and current at the last sample
 
     def design(self) -> None:
         self._require_order(
@@ -55,26 +54,26 @@ class MultilinearMpcPower(MultilinearMpc):
             ("target_fuel_utilization", "max_fuel_utilization"),
             ("target_air_utilization", "max_air_utilization"),
         )
-        stack = DirModel(self)
-        self._least_per_amp = _MARGIN * self._flows_per_amp(stack)
-        self._rest_per_amp = np.array(self._rest_inputs(stack, 1.0)[:2])
-        self._least_flows = np.array([self.min_fuel_flow, self.min_air_flow])
-        self._most_flows = np.array([self.max_fuel_flow, self.max_air_flow])
+        self._require_horizons(self.control_horizon, self.horizon)
+        super().design()
+        self._rest_per_amp = np.array(self.rest_inputs(DirModel(self), 1.0)[:2])
         self._most_current = min(self.max_current, *(self._most_flows / self._least_per_amp))
         if self._most_current <= self.min_current:
             raise ValueError(
                 f"max_fuel_flow and max_air_flow cannot feed min_current = {self.min_current:g} A"
             )
-        super().design()
+        tuning = self._tuning()
+        self._planners = [Planner(self._prediction_model(self.points[i]), tuning) for i in self.bank.members]
 
-    def _rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
-        fuel_flow = stack.fuel_per_amp * current / self.target_fuel_utilization
-        air_flow = stack.air_per_amp * current / self.target_air_utilization
-        return DirInputs(
-            fuel_flow, air_flow, current, self.bank_inlet_temperature, self.bank_inlet_temperature
-        )
+    def rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
+        utilizations = self.target_fuel_utilization, self.target_air_utilization
+        return inputs_at(stack, current, *utilizations, self.bank_inlet_temperature)
+
+    def _planner(self, member: int) -> Planner:
+        return self._planners[member]
 
     def _prediction_model(self, point: OperatingPoint) -> LinearModel:
+        """From fuel, air and current to power, the two utilisations and the temperature."""
         a, b, c, d = point.model
         current = point.inputs.current
         power_row = current * d[1, :3] + [0.0, 0.0, point.voltage]
@@ -85,18 +84,21 @@ class MultilinearMpcPower(MultilinearMpc):
             np.array([power_row, *d[[2, 3, 0], :3]]),
         )
 
-    def _tuning(self, stack: DirModel) -> Tuning:
+    def _tuning(self) -> Tuning:
+        size = self.size
+        power_weight = self.power_weight / (_POWER_SCALE * size.voltage * size.current)
+        move_weights = np.array([self.fuel_move_weight, self.air_move_weight, self.current_move_weight])
         # A utilisation limit is exactly linear in flow and current (as in eq. 5.29).
         spare_flows = np.column_stack([np.eye(2), -self._least_per_amp])
         return Tuning(
             period=self.sample_time,
             delay=self._move_delay,
             horizon=self.horizon,
-            moves=self.control_horizon,
+            moves=range(self.control_horizon),
             output_weights=np.array(
-                [self.power_weight, self.fuel_utilization_weight, self.air_utilization_weight]
+                [power_weight, self.fuel_utilization_weight, self.air_utilization_weight]
             ),
-            move_weights=np.array([self.fuel_move_weight, self.air_move_weight, self.current_move_weight]),
+            move_weights=move_weights / (_MOVE_SCALES * [size.fuel, size.air, size.current]),
             rate_penalty=1e3,
             temperature_penalty=30.0,
             input_rows=np.vstack([np.eye(3), spare_flows]),
@@ -114,18 +116,22 @@ class MultilinearMpcPower(MultilinearMpc):
         self._start(
             command, DirInputs._make([*command.tolist(), self.fuel_temperature, self.air_temperature])
         )
+        self.previous_inputs = command.tolist()
         self.power_bias = self.power - self.observer.model.voltage(self.observer.state) * current
 
     def _outputs(self, state: list[float], command: Array) -> Array:
         """Power, the utilisation errors and temperature, for inputs that the model already holds."""
         power = self.observer.model.voltage(state) * command[2] + self.power_bias
         # The bank's linearised utilisations are at their targets exactly when the true ones are.
-        point = self.points[self.bank.members[self.active_model - 1]]
-        return np.array([power, *(point.model.d[2:, :3] @ command), state[TEMPERATURE]])
+        return np.array([power, *(self._active.d[2:, :3] @ command), state[TEMPERATURE]])
 
     def _observe(self) -> Situation:
         observer, inputs = self.observer, self._coming_inputs(self.command.tolist())
-        self._update_observer([inputs.fuel_flow, inputs.air_flow, max(self.current, 0.0)])
+        if self.sample_count:
+            present = [inputs.fuel_flow, inputs.air_flow, max(self.current, 0.0)]
+            past = self._one_sample(self._past_inputs(self.previous_inputs), self._past_inputs(present))
+            observer.update(past, self.voltage, self.temperature)
+            self.previous_inputs = present
         observer.model.hold(inputs)
         slope, voltage, _ = observer.model.evaluate(observer.state)
         self.power_bias += observer.gain * (self.power - voltage * inputs.current - self.power_bias)
@@ -149,9 +155,6 @@ class MultilinearMpcPower(MultilinearMpc):
             *(self._coming_inputs(inputs.tolist()) for inputs in (self.command, command))
         )
         return self._outputs(self.observer.simulate(segments), command)
-
-    def _flows_for(self, current: float) -> Array:
-        return np.minimum(np.maximum(self._least_per_amp * current, self._least_flows), self._most_flows)
 
     def _made_safe(self, command: Array) -> Array:
         current = min(max(command[2], self.min_current), self._most_current)

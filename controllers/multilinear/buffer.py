@@ -1,0 +1,67 @@
+"""The stack with a capacitor in parallel (Horálek eqs. 5.31 to 5.33), as the voltage controller sees it.
+
+The added state is the stack's current, which is measured well, and not the voltage, where a volt of
+error would be ten amperes. With the stack's voltage V(x, I), its incremental resistance R, and
+C dv/dt = I - load behind the series resistance, (R + series) dI/dt = dV/dx dx/dt - (I - load) / C.
+The term dV/dx dx/dt is called the drive here.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.multilinear.bank import Size
+from fmus.numerics.linearise import LinearModel
+from fmus.numerics.stiff import Derivatives, StiffIntegrator
+from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
+
+_PROBE = 1e-5  # s, for the drive as a difference quotient
+
+
+class Buffer(NamedTuple):
+    capacitance: float
+    resistance: float
+    delay: float  # by which the stack's current answers the drive
+
+    def current_slope(self, drive: float, stack_resistance: float, charging: float) -> float:
+        return (drive - charging / self.capacitance) / (stack_resistance + self.resistance)
+
+    def augmented(self, model: LinearModel) -> LinearModel:
+        """An operating point's model with the current as a ninth state, and the two flows as its inputs."""
+        a, b, c, d = model
+        gas = np.column_stack([a, b[:, 2]])
+        resistance = self.resistance - d[1, 2]
+        current = c[1] @ gas
+        current[-1] -= 1.0 / self.capacitance
+        return LinearModel(
+            np.vstack([gas, current / resistance]),
+            np.vstack([b[:, :2], c[1] @ b[:, :2] / resistance]),
+            np.column_stack([c, d[:, 2]]),
+            d[:, :2],
+        )
+
+    def equations(self, stack: DirModel, inputs_at: Callable[[float], DirInputs], load: float) -> Derivatives:
+        """The nonlinear model. Its state is the stack's, then the delayed drive, then the current."""
+
+        def derivatives(state: list[float]) -> list[float]:
+            *inner, delayed, current = state
+            stack.hold(inputs_at(max(current, 0.0)))
+            slope, drive = slope_and_drive(stack, inner)
+            resistance = stack.incremental_resistance(inner[TEMPERATURE])
+            current_slope = self.current_slope(delayed, resistance, current - load)
+            return [*slope, (drive - delayed) / self.delay, current_slope]
+
+        return derivatives
+
+
+def slope_and_drive(stack: DirModel, state: Sequence[float]) -> tuple[list[float], float]:
+    slope, voltage, _ = stack.evaluate(state)
+    ahead = stack.voltage([x + _PROBE * rate for x, rate in zip(state, slope, strict=True)])
+    return slope, (ahead - voltage) / _PROBE
+
+
+def buffer_integrator(size: Size) -> StiffIntegrator:
+    """An integrator for `Buffer.equations`."""
+    tolerances = [2e-6] * 7 + [5e-3, 0.05 * size.voltage, 0.05 * size.current]
+    return StiffIntegrator(tolerances, [1e-3] * 7 + [0.0] * 3)

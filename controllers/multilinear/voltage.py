@@ -1,0 +1,251 @@
+"""MultilinearMpcVoltage: the stack holds a DC voltage under a changing load."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from controllers.multilinear.bank import OperatingPoint, inputs_at, inputs_for_voltage
+from controllers.multilinear.buffer import Buffer, buffer_integrator, slope_and_drive
+from controllers.multilinear.core import MultilinearMpc
+from controllers.multilinear.planner import Planner, Situation, Tuning
+from controllers.toolbox.dir_observer import DirObserver
+from fmus.declarations import Input, Parameter, State
+from fmus.numerics.arrays import Array
+from fmus.numerics.linearise import LinearModel
+from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
+
+_STEADY = "Horálek section 5.2.2"
+_TUNED = "Horálek Table 5.5"
+# The weights apply to quantities divided by these scales (section 5.2.3), which follow the stack's size.
+_VOLTAGE_SCALE = 70.0  # V
+_MOVE_SCALES = np.array([4.0, 20.0])  # mol/s of fuel and air; the latter is that of section 5.1.4
+# A capacitor whose time constant is below this share of a sample is left out of the model.
+_NEGLIGIBLE = 0.01
+_LAST_MOVE = 0.8  # of the horizon
+_RATE_PENALTY = 100.0  # per K/s
+_STARVATION_PENALTY = 1e4  # per scale of flow
+
+
+class MultilinearMpcVoltage(MultilinearMpc):
+    """Multilinear MPC of voltage, moving fuel and air under a measured load (Horálek 2015, section 5.2).
+
+    Wire its flows and the current through a FlowLimiter, which covers load steps between its samples.
+    With a Supercapacitor in parallel, wire that block's buffer outputs to the inputs of the same names,
+    and the model takes the capacitor in.
+    """
+
+    voltage_setpoint = Input(220.0, "V", "Voltage to hold", min=0, max=1e5, nominal=250)
+    voltage = Input(220.0, "V", "Measured stack voltage", min=-1e3, max=1e5, nominal=250)
+    current = Input(200.0, "A", "Measured stack current", min=-1e3, max=1e5, nominal=100)
+    temperature = Input(1481.21, "K", "Measured stack temperature", min=250, max=3000, nominal=1000)
+    load_current = Input(200.0, "A", "Current that the load draws", min=-1e5, max=1e5, nominal=100)
+    buffer_capacitance = Input(0.0, "F", "Capacitance in parallel; 0 is none", min=0, max=1e7, nominal=500)
+    buffer_resistance = Input(0.0, "Ohm", "Its series resistance", min=0, max=100, nominal=0.01)
+
+    bank_voltage = Parameter(220.0, "V", "Voltage of the bank's models", source=_STEADY, min=0.1, max=1e5)
+    target_fuel_utilization = Parameter(
+        0.8, "1", "Fuel utilisation at rest", source=_STEADY, min=0.05, max=0.98
+    )
+    horizon = Parameter(50, "1", "Samples predicted", source=_TUNED, min=2, max=2000)
+    control_horizon = Parameter(10, "1", "Moves planned", source=_TUNED, min=1, max=200)
+    voltage_weight = Parameter(
+        20.0, "1", "Weight on the voltage error", source="chosen; the thesis has 10", min=1e-6, max=1e6
+    )
+    fuel_utilization_weight = Parameter(
+        7.0, "1", "Weight on its error", source="chosen; the thesis has 1", min=1e-6, max=1e6
+    )
+    fuel_move_weight = Parameter(5.0, "1", "Weight on fuel moves", source=_TUNED, min=0, max=1e6)
+    air_move_weight = Parameter(5.0, "1", "Weight on air moves", source=_TUNED, min=0, max=1e6)
+    buffer_delay = Parameter(
+        0.125,
+        "s",
+        "Time that the model allows for the stack's current to answer its voltage, with a capacitor",
+        source="chosen: 2.5 steps of the loop through stack, capacitor and limiter",
+        min=1e-3,
+        max=60,
+    )
+
+    integrator = State()  # of the stack with its capacitor
+    previous_command = State()
+    start_current = State()  # what the stack carries just after the last sample
+
+    def design(self) -> None:
+        self._require_order(("target_fuel_utilization", "max_fuel_utilization"))
+        self._require_horizons(self.control_horizon, self.horizon)
+        super().design()
+        self._currents = [point.inputs.current for point in self.points]
+        self._resistance = -float(np.mean([point.model.d[1, 2] for point in self.points]))
+        # Volts gained at rest per factor e of air flow.
+        self._air_gains = [
+            -(point.model.c[1] @ np.linalg.solve(point.model.a, point.model.b[:, 1])) * point.inputs.air_flow
+            for point in self.points
+        ]
+        self._planned_for: Buffer | None = None
+        self._planners: dict[int, Planner] = {}
+
+    def rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
+        utilizations = self.target_fuel_utilization, self.max_air_utilization
+        leanest = inputs_at(stack, current, *utilizations, self.bank_inlet_temperature)
+        inputs = inputs_for_voltage(stack, leanest, self.bank_voltage)
+        if inputs is None:
+            raise ValueError(
+                f"no air flow gives bank_voltage = {self.bank_voltage:g} V at {current:.4g} A: "
+                "change it, min_bank_current or max_bank_current; `sofc-cosim design` shows what is reachable"
+            )
+        return inputs
+
+    @property
+    def _buffer_time(self) -> float:
+        """The capacitor's time constant with the stack, in samples."""
+        return (self._resistance + self.buffer_resistance) * self.buffer_capacitance / self.sample_time
+
+    @property
+    def _buffer(self) -> Buffer | None:
+        if self._buffer_time < _NEGLIGIBLE:
+            return None
+        return Buffer(self.buffer_capacitance, self.buffer_resistance, self.buffer_delay)
+
+    def _planner(self, member: int) -> Planner:
+        # The capacitor is an input, which design() cannot see, so planners are built when first needed.
+        buffer = self._buffer
+        if buffer != self._planned_for:
+            self._planned_for, self._planners = buffer, {}
+        if member not in self._planners:
+            model = self._prediction_model(self.points[self.bank.members[member]], buffer)
+            self._planners[member] = Planner(model, self._tuning(buffer))
+        return self._planners[member]
+
+    def _prediction_model(self, point: OperatingPoint, buffer: Buffer | None) -> LinearModel:
+        """From fuel and air to voltage, fuel utilisation, the spare flows if buffered, and temperature."""
+        if buffer is None:
+            a, b, c, d = point.model
+            return LinearModel(a, b[:, :2], c[[1, 2, 0]], d[[1, 2, 0], :2])
+        a, b, c, d = buffer.augmented(point.model)
+        needed = np.outer(self._least_per_amp, np.eye(len(a))[-1])  # eq. 5.29, for both gases
+        return LinearModel(a, b, np.vstack([c[1:3], -needed, c[0]]), np.vstack([d[1:3], np.eye(2), d[0]]))
+
+    def _tuning(self, buffer: Buffer | None) -> Tuning:
+        size = self.size
+        move_scales = _MOVE_SCALES * [size.fuel, size.air]
+        # The moves spread over the horizon, or holding the flows would itself break the rate limit.
+        spread = np.geomspace(1, _LAST_MOVE * self.horizon, self.control_horizon) - 1
+        return Tuning(
+            period=self.sample_time,
+            delay=self._move_delay,
+            horizon=self.horizon,
+            moves=np.maximum(np.arange(self.control_horizon), spread.astype(int)).tolist(),
+            output_weights=np.array(
+                [self.voltage_weight / (_VOLTAGE_SCALE * size.voltage), self.fuel_utilization_weight]
+            ),
+            move_weights=np.array([self.fuel_move_weight, self.air_move_weight]) / move_scales,
+            rate_penalty=_RATE_PENALTY,
+            temperature_penalty=30.0,
+            input_rows=np.eye(2),
+            reserve_penalties=() if buffer is None else (_STARVATION_PENALTY / move_scales).tolist(),
+        )
+
+    def initialise(self) -> None:
+        # Hosts iterate this with the plant. The measured temperature tells which air flow the stack has
+        # at present, and a Newton step from there leads to the one that gives the setpoint.
+        stack, current = DirModel(self), max(self.current, 0.0)
+        least = self._flows_for(current)
+        fuel_flow = stack.fuel_per_amp * current / self.target_fuel_utilization
+        fuel_flow = min(max(fuel_flow, least[0]), self.max_fuel_flow)
+        inputs = DirInputs(fuel_flow, least[1], current, self.fuel_temperature, self.air_temperature)
+        air_flow = min(max(self._cooling_air(inputs), least[1]), self.max_air_flow)
+        gain = max(float(np.interp(current, self._currents, self._air_gains)), 10.0 * self.size.voltage)
+        air_flow *= math.exp(min(max((self.voltage_setpoint - self.voltage) / gain, -0.3), 0.3))
+        command = np.array([fuel_flow, min(max(air_flow, least[1]), self.max_air_flow)])
+        self.previous_command, self.start_current = command, current
+        self.integrator = buffer_integrator(self.size)
+        self._start(command, inputs._replace(air_flow=float(command[1])))
+
+    def _cooling_air(self, inputs: DirInputs) -> float:
+        """The air flow that balances the heat at the measured temperature and voltage."""
+        observer = DirObserver(self, self.sample_time, self.observer_time_constant)
+        observer.start(inputs, self.voltage, self.temperature)
+        model, state = observer.model, observer.state
+        surplus = (model.voltage(state) - self.voltage) * inputs.current - model.extra_heat
+        model.hold(inputs._replace(air_flow=inputs.air_flow + 1.0))
+        cooling = -model.heat_capacity * model.derivatives(state)[TEMPERATURE]  # W per mol/s
+        return inputs.air_flow + surplus / max(cooling, 1.0)
+
+    def _coming_current(self) -> float:
+        """The stack's current just after this sample: a small capacitor hands the load on at once."""
+        lag = 0.0
+        if self._buffer is not None:
+            # A straight line from here has the same mean over the sample as the exponential has.
+            lag = 2.0 * self._buffer_time + 1.0 - 1.0 / math.tanh(0.5 / self._buffer_time)
+        return max(lag * self.current + (1.0 - lag) * self.load_current, 0.0)
+
+    def _fed(self, command: Array, current: float) -> list[float]:
+        """The flows as the limiter will pass them, and the current."""
+        return [*np.maximum(command, self._least_per_amp * current).tolist(), current]
+
+    def _fed_inputs(self, command: Array, current: float) -> DirInputs:
+        return self._coming_inputs(self._fed(command, current))
+
+    def _outputs(self, state: list[float], command: Array, current: float) -> Array:
+        """The prediction model's outputs, for inputs that the model already holds."""
+        # The bank's linearised utilisation is at its target exactly when the true one is.
+        utilization_error = self._active.d[2, :3] @ [*command, current]
+        spare = [] if self._buffer is None else command - self._least_per_amp * current
+        return np.array([self.observer.model.voltage(state), utilization_error, *spare, state[TEMPERATURE]])
+
+    def _observe(self) -> Situation:
+        observer, measured, buffer = self.observer, max(self.current, 0.0), self._buffer
+        if self.sample_count:
+            # The current ran from one known value to the other. When a load step came is not known.
+            start, share = self.start_current, self._move_delay / self.sample_time
+            early, late = (start + part * (measured - start) for part in (0.5 * share, 0.5 + 0.5 * share))
+            past = self._one_sample(
+                self._past_inputs(self._fed(self.previous_command, early)),
+                self._past_inputs(self._fed(self.command, late)),
+            )
+            present = self._past_inputs(self._fed(self.command, measured))
+            observer.update([*past, (present, 0.0)], self.voltage, self.temperature)
+        self.previous_command, self.start_current = self.command, self._coming_current()
+
+        current = self.start_current if buffer is None else measured
+        inputs = self._coming_inputs([*self.command.tolist(), current])
+        observer.model.hold(inputs)
+        slope = observer.model.derivatives(observer.state)
+        if buffer is not None:
+            # With the linear model's own gains, so that their error cannot make the predicted voltage jump.
+            _, _, c, d = self._active
+            slope.append(buffer.current_slope(c[1] @ slope, -d[1, 2], current - self.load_current))
+        lower = np.tile(self._flows_for(current if buffer is None else 0.0), (self.control_horizon, 1))
+        lower[0] = self._flows_for(self.start_current)
+        return Situation(
+            slope=np.array(slope),
+            outputs=self._outputs(observer.state, self.command, current),
+            targets=np.array([self.voltage_setpoint, 0.0]),
+            inputs=self.command,
+            lower=lower,
+            upper=np.tile(self._most_flows, (self.control_horizon, 1)),
+            max_temperature=self.max_temperature,
+            max_rate=self.max_temperature_rate,
+        )
+
+    def _outputs_after(self, command: Array) -> Array:
+        buffer, stack, state = self._buffer, self.observer.model, self.observer.state
+        before, after = (partial(self._fed_inputs, flows) for flows in (self.command, command))
+        if buffer is None:
+            current = self.start_current
+            state = self.observer.simulate(self._one_sample(before(current), after(current)))
+            return self._outputs(state, command, current)
+
+        current = max(self.current, 0.0)
+        stack.hold(before(current))
+        state = [*state, slope_and_drive(stack, state)[1], current]
+        for inputs, duration in self._one_sample(before, after):
+            state = self.integrator.advance(
+                buffer.equations(stack, inputs, self.load_current), state, duration
+            )
+        *state, _, current = state
+        stack.hold(after(max(current, 0.0)))
+        return self._outputs(state, command, current)
+
+    def _made_safe(self, command: Array) -> Array:
+        return np.minimum(np.maximum(command, self._flows_for(self._coming_current())), self._most_flows)
