@@ -28,12 +28,16 @@ _LOOSE_MODULE = "_model"  # the name that a module from outside our packages is 
 
 _ENTRY_SCRIPT = """\
 import ctypes
+import importlib.util
 import sys
 
 # pythonfmu runs this script for every instance and drops a reference to its globals each time.
 ctypes.pythonapi.Py_IncRef(ctypes.py_object(globals()))
 
 try:
+    for _name in {needed}:  # some are first imported in the middle of a run
+        if importlib.util.find_spec(_name) is None:
+            raise ImportError(f"it lacks {{_name}}")
     from {package}.{adapter} import BlockSlave
     from {package}.{module} import {name} as _model
 except Exception as error:
@@ -86,6 +90,7 @@ def bundle(model: type[Block], generated: Mapping[str, bytes] | None = None) -> 
         adapter=_ADAPTER,
         module=module,
         name=name,
+        needed=[package for package, line in PACKAGES.items() if line in requirements],
         python="{}.{}".format(*OLDEST_PYTHON),
         requirements=" ".join(requirements),
     ).encode()

@@ -70,6 +70,20 @@ static int run_probe(const char *python, const char *resources, char *answer) {
     return error;
 }
 
+static void import(const char *module) {
+    if (!PYTHON(void *, PyImport_ImportModule, (const char *))(module)) PYTHON(void, PyErr_Clear, (void))();
+}
+
+/* The matrices are tiny, so BLAS threads would only spin. OpenBLAS reads the setting as it loads, and
+ * numpy and scipy each bring their own. */
+static void load_blas_without_threads(void) {
+    if (getenv("OPENBLAS_NUM_THREADS")) return;
+    setenv("OPENBLAS_NUM_THREADS", "1", 0);
+    import("numpy");
+    import("scipy.linalg");
+    unsetenv("OPENBLAS_NUM_THREADS");
+}
+
 static void initialise(const char *executable) {
     /* The host keeps its locale, and its PYTHONHOME and PYTHONPATH are meant for some other Python. */
     PreConfig early = {0};
@@ -86,8 +100,9 @@ static void initialise(const char *executable) {
     /* The first import of this module takes Ctrl-C from the host, so do it now and give Ctrl-C back. */
     struct sigaction interrupt;
     sigaction(SIGINT, NULL, &interrupt);
-    PYTHON(void *, PyImport_ImportModule, (const char *))("_signal");
+    import("_signal");
     sigaction(SIGINT, &interrupt, NULL);
+    load_blas_without_threads();
     PYTHON(void *, PyEval_SaveThread, (void))();
 }
 
