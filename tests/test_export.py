@@ -50,7 +50,8 @@ FOREIGN = """
 <Component name="stack" source="./resources/stack.fmu"/>
 </Elements>
 <Connections>
-<Connection startElement="main tank" startConnector="inflow" endElement="stack" endConnector="outlet_flow_n2"/>
+<Connection startElement="main tank" startConnector="inflow"
+    endElement="stack" endConnector="outlet_flow_n2"/>
 </Connections>
 </System>
 <DefaultExperiment stopTime="2"/>

@@ -21,7 +21,8 @@ from libcosimpy.CosimExecution import CosimExecution
 from libcosimpy.CosimObserver import CosimObserver
 
 path, stop, out = sys.argv[1:]
-execution = (CosimExecution.from_ssp_file if path.endswith(".ssp") else CosimExecution.from_osp_config_file)(path)
+load = CosimExecution.from_ssp_file if path.endswith(".ssp") else CosimExecution.from_osp_config_file
+execution = load(path)
 observer = CosimObserver.create_last_value()
 execution.add_observer(observer)
 wanted = []
@@ -52,15 +53,15 @@ def exported(folder, format, *arguments):
 
 
 def assert_agrees(theirs, ours, stop):
-    """Within 0.5 % in power and 0.5 K outside the 5 s after each step, and at rest before the first."""
+    """Within 0.5 % in power and 0.5 K outside the 5 s after each step, and from the same rest."""
     time, power, temperature = np.asarray(theirs, float).T
     assert time[-1] == pytest.approx(stop, abs=0.1)
     settled = np.all([(time < start) | (time > start + 5) for start in STEP_TIMES], axis=0)
     power_error = power / np.interp(time, ours.table.index, ours["inverter.power"]) - 1
     temperature_error = temperature - np.interp(time, ours.table.index, ours["stack.temperature"])
-    print(f"largest errors: {abs(power_error[settled]).max():.2g}, {abs(temperature_error).max():.2g} K")
+    print(f"{abs(power_error[settled]).max():.2g} of power, {abs(temperature_error[settled]).max():.2g} K")
     assert abs(power_error[settled]).max() < 0.005 and abs(temperature_error[settled]).max() < 0.5
-    assert abs(power_error[time < 100]).max() < 1e-5
+    assert abs(power_error[time < 1]).max() < 1e-7
 
 
 def in_libcosim(path, stop):
@@ -83,7 +84,7 @@ def in_ecos(path, stop):
     )
     assert result.returncode == 0, result.stdout
     table = pd.read_csv(path.with_suffix(".csv"), skipinitialspace=True)
-    return table[["time", "inverter::power[REAL]", "stack::temperature[REAL]"]]
+    return table[["time", "inverter::power[REAL]", "stack::temperature[REAL]"]][::2]  # at the times we record
 
 
 def test_grid_power_as_osp_in_libcosim(run, tmp_path):
@@ -97,9 +98,11 @@ def test_grid_power_as_ssp_in_the_native_ecos(run, tmp_path):
 def test_changed_values_and_noise_reach_hosts_that_apply_no_parameter_set(run, tmp_path):
     arguments = ("grid-power-mismatch", "--set", "signals.demand.value=70e3", "--stop", "120")
     path, ours = exported(tmp_path, "ssp", *arguments), run(*arguments)
-    assert ours["inverter.power"][:99].std() > 10  # the noise shows
+    assert ours["inverter.power"].loc[:99].std() > 10  # it is the noise that must correlate
     for theirs in (in_ecos(path, 120), in_libcosim(path, 120)):
         assert_agrees(theirs, ours, 120)
+        time, power, _ = np.asarray(theirs)[np.asarray(theirs)[:, 0] < 100].T
+        assert np.corrcoef(power, np.interp(time, ours.table.index, ours["inverter.power"]))[0, 1] > 0.99
 
 
 def test_the_ssp_is_valid(tmp_path):

@@ -24,6 +24,7 @@ _PAGE = """\
 body {{ font: 15px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }}
 table {{ border-collapse: collapse; width: 100%; font-size: 14px }}
 th, td {{ text-align: left; vertical-align: top; padding: 4px 1em 4px 0; border-bottom: 1px solid #ddd }}
+td:nth-child(5) {{ white-space: nowrap }}
 td:first-child, code {{ font-family: ui-monospace, monospace }}
 </style>
 <h1>{name}</h1>
