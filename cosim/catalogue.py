@@ -46,6 +46,9 @@ FMUS = {
     "RobustNmpc": Entry(
         "controllers.robust.nmpc", "Robust NMPC on an identified Wiener model (Biagiola et al.)"
     ),
+    "BusController": Entry(
+        "controllers.bus_controller", "Outer loop that serves a DC load and recharges its buffer"
+    ),
 }
 FMUS = {
     name: entry
