@@ -7,7 +7,6 @@ import typer
 
 from cosim.cli import options
 from cosim.cli.terminal import say, say_table, warn
-from cosim.errors import InputError
 
 _COLUMN = "Its column, in {} unless the header gives a unit. [default: stack.{name}, or {name}]"
 
@@ -33,43 +32,16 @@ def identify_command(
     seed: Annotated[int, typer.Option(metavar="N", help="Of the global search.")] = 0,
 ) -> None:
     """Fit RobustNmpc's model and bounds to a log, and write parameters.toml and report.html."""
-    from cosim.identification.log_file import read_log
-    from cosim.identification.output import findings, tables, write_parameters, write_report
-    from cosim.identification.study import doubts, identify, objection
+    from cosim.identification import PARAMETERS, REPORT, identify_file
+    from cosim.identification.output import findings, tables
     from cosim.tables import ReadOptions
 
-    if not 0.0 < fit_share < 1.0:
-        raise InputError(f"--fit-share {fit_share:g} is not allowed: it must lie between 0 and 1")
-    if seed < 0:
-        raise InputError(f"--seed {seed} is not allowed: it must not be negative")
     columns = {"fuel_flow": fuel_flow, "current": current, "voltage": voltage}
-    log, notes = read_log(data, columns, ReadOptions.parse(read))
-    for note in notes:
-        warn(note)
-    try:
-        study = identify(log, fit_share, seed)
-    except InputError as error:
-        raise InputError(f"{data}: {error}") from error
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--out {out}: {error.strerror}") from error
-
-    if reason := objection(study):
-        # Under a name of its own, so that an earlier model in this folder keeps its report.
-        write_report(
-            study, data.name, [f"No parameters were written: {reason}."], notes, out / "rejected.html"
-        )
-        raise InputError(f"{data}: {reason} (see {out / 'rejected.html'})")
-    warnings = doubts(study)
-    write_parameters(study, out / "parameters.toml")
-    write_report(study, data.name, warnings, notes, out / "report.html")
+    study = identify_file(data, out, columns, ReadOptions.parse(read), fit_share, seed, warn)
     for table in tables(study):
         say_table([table.header, *table.rows])
         say()
     for finding in findings(study):
         say(finding)
-    for warning in warnings:
-        warn(warning)
-    say(f"Parameters: {out / 'parameters.toml'}")
-    say(f"Report: {out / 'report.html'}")
+    say(f"Parameters: {out / PARAMETERS}")
+    say(f"Report: {out / REPORT}")

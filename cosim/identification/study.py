@@ -141,8 +141,11 @@ def objection(study: Study) -> str | None:
         n for n, share in study.uncertainties.items() if not share <= _MOST_UNCERTAINTY and n not in _MINOR
     ]
     if vague:
+        # An error that is not noise blurs the parameters just as small steps do.
+        systematic = study.fitted.misfit > max(0.5 * study.fitted.rms_error, 0.001 * variation)
+        cause = "too little excitation" + (", or a stack at odds with the model" if systematic else "")
         return (
-            f"too little excitation: the data hardly fix {_uncertain(study, vague)}; "
+            f"{cause}: the data hardly fix {_uncertain(study, vague)}; "
             "use larger and more steps, in fuel flow and current separately"
         )
     try:
