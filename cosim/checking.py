@@ -25,6 +25,8 @@ def checked(table: type[T], document: dict[str, Any], strict: bool = True) -> T:
     message = problem["msg"].replace("Input should", "it must").replace(" after validation", "")
     if problem["type"] == "model_type":
         message = "it must be a table"
+    if problem["type"] in ("int_type", "float_type") and isinstance(problem["input"], str):
+        message += ", without quotes or a unit"
     raise InputError(f"{key} = {repr(problem['input'])[:80]} is not allowed: {message}")
 
 

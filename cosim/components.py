@@ -7,13 +7,13 @@ from typing import Any
 
 from cosim.errors import InputError
 from cosim.fmu_file import FmuFile, is_path, open_fmu
+from cosim.limits import MAX_COMPONENTS
 from cosim.schema import ComponentChange, ComponentTable, ControllerTable, ParameterFile, ScenarioFile
 from cosim.toml_file import read_toml, validated
 from fmus.declarations import Value
 from fmus.naming import suggest
 
 CONTROLLER = "controller"
-MAX_COMPONENTS = 200
 
 
 @dataclass
@@ -82,6 +82,14 @@ def _open(name: str, fmu: str, key: str, folder: Path) -> Part:
         raise InputError(f"{key}: {error}") from error
 
 
+def _hand_over_limits(scenario: ScenarioFile, default: Part, own: Part) -> None:
+    """A user's controller is told the scenario's limits. Otherwise its own defaults would set the score's."""
+    for bound in (bound for limit in scenario.limits for bound in (limit.min, limit.max, limit.magnitude)):
+        component, _, name = str(bound).partition(".")
+        if component == CONTROLLER and all(name in part.file.named("parameter") for part in (default, own)):
+            own.set(name, default.value_of(name), f"--controller {own.fmu}: the limit {CONTROLLER}")
+
+
 def offered_controllers(scenario: ScenarioFile) -> list[str]:
     """The default first."""
     if CONTROLLER not in scenario.components:
@@ -93,10 +101,9 @@ def resolve_parts(
     scenario: ScenarioFile, controller: str | None, folder: Path
 ) -> tuple[dict[str, Part], list[str]]:
     """The components with `controller` in place, and the connections that come with that choice."""
-    if len(scenario.components) > MAX_COMPONENTS:
-        raise InputError(
-            f"there are {len(scenario.components)} components: at most {MAX_COMPONENTS} are allowed"
-        )
+    added = (name for table in scenario.controllers.values() for name in table.components)
+    if (count := len({*scenario.components, *added})) > MAX_COMPONENTS:
+        raise InputError(f"there are {count} components: at most {MAX_COMPONENTS} are allowed")
     parts = {}
     for name, table in scenario.components.items():
         parts[name] = _open(name, table.fmu, f"components.{name}", folder)
@@ -109,19 +116,23 @@ def resolve_parts(
         return parts, []
     chosen = controller or offered[0]
     if chosen not in offered and not is_path(chosen):
+        hint = f"run `sofc-cosim build {chosen}` and give the .fmu" if chosen.endswith(".py") else ""
         raise InputError(
-            f"--controller {chosen}: this scenario does not offer it: {suggest(chosen, offered)}"
+            f"--controller {chosen}: this scenario does not offer it: {hint or suggest(chosen, offered)}"
         )
+    default = parts[CONTROLLER]
     if chosen != offered[0]:
-        step = parts[CONTROLLER].step
         key = f"controllers.{chosen}" if chosen in offered else "--controller"
         parts[CONTROLLER] = _open(CONTROLLER, chosen, key, folder if chosen in offered else Path.cwd())
-        parts[CONTROLLER].step = step
+        parts[CONTROLLER].step = default.step
     if chosen not in offered:  # a user's own takes the default's place among the default's helpers
         chosen = offered[0]
     extras, key = scenario.controllers.get(chosen, ControllerTable()), f"controllers.{chosen}"
     if controller is None or controller in offered:
         parts[CONTROLLER].change(extras, key, folder)
+    else:
+        default.change(extras, key, folder)
+        _hand_over_limits(scenario, default, parts[CONTROLLER])
     for name, change in extras.components.items():
         if change.fmu is not None:
             parts[name] = _open(name, change.fmu, f"{key}.components.{name}", folder)

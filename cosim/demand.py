@@ -37,7 +37,12 @@ def with_profile(
         if column is not None or scale_to is not None or read:
             raise InputError("--column, --scale-to and --read need --profile FILE")
         return settings
-    document = read_toml(find_scenario(scenario))
+    path = find_scenario(scenario)
+    if path.suffix.lower() == ".ssp":
+        raise InputError(
+            f"{scenario}: --profile cannot change an SSP: export the scenario with --profile instead"
+        )
+    document = read_toml(path)
     try:
         table = validated(ScenarioFile, document)
     except InputError as error:

@@ -1,21 +1,26 @@
-"""Finds, describes and unpacks an .fmu file."""
+"""Finds and describes an .fmu file, and refuses one that cannot run here."""
 
-import atexit
 import functools
-import shutil
-import tempfile
+import io
+import math
+import re
 import zipfile
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from xml.parsers import expat
 
 import fmpy
 
 from cosim.catalogue import model_of
 from cosim.errors import InputError
+from cosim.fmu_archive import Members, checked_archive, unpacked, version_of
+from cosim.limits import MAX_DESCRIPTION_BYTES
 from fmus.declarations import Value, Variable
 from fmus.fmi.builder import build_fmu
 
+_DESCRIPTION = "modelDescription.xml"
 _BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
 
 
@@ -31,6 +36,7 @@ class FmuFile:
     references: dict[str, int]
     units: dict[str, tuple[dict[str, int], float, float]]  # base exponents, factor and offset
     default_step: float | None
+    python: bool  # made with pythonfmu
 
     def named(self, causality: str) -> list[str]:
         """Variables of one causality. Text cannot be wired or recorded, so it counts only as a parameter."""
@@ -54,24 +60,78 @@ def open_fmu(fmu: str) -> FmuFile:
     path = Path(fmu)
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
-    return _describe(path)
+    return _open_file(path, version_of(path))
 
 
 @functools.cache
 def _open_shipped(name: str) -> FmuFile:
-    return _describe(build_fmu(model_of(name)))
+    path = build_fmu(model_of(name))
+    return _open_file(path, version_of(path))
 
 
-def _describe(path: Path) -> FmuFile:
-    try:
-        description = fmpy.read_model_description(str(path), validate=False)
-    except Exception as error:  # fmpy raises plain Exceptions
-        raise InputError(f"{path}: it is damaged or not an FMU ({error})") from error
-    if description.fmiVersion != "2.0":
-        raise InputError(f"{path}: it is FMI {description.fmiVersion}; export it as FMI 2.0 co-simulation")
+@functools.lru_cache(maxsize=256)
+def _open_file(path: Path, version: tuple[int, ...]) -> FmuFile:
+    with checked_archive(path) as (archive, members):
+        if _DESCRIPTION not in members:
+            raise InputError(f"it is damaged or not an FMU: there is no {_DESCRIPTION} at its top level")
+        if members[_DESCRIPTION].file_size > MAX_DESCRIPTION_BYTES:
+            raise InputError(
+                f"its {_DESCRIPTION} is larger than the {MAX_DESCRIPTION_BYTES // 10**6} MB allowed"
+            )
+        text = archive.read(members[_DESCRIPTION])
+        try:
+            fmu = _describe(path, _read_description(text), "resources/slavemodule.txt" in members)
+        except InputError:
+            raise
+        except Exception as error:  # fmpy raises plain Exceptions
+            raise InputError(f"its {_DESCRIPTION} is damaged ({error})") from error
+        _check_binary(fmu.identifier, members)
+    return fmu
+
+
+def _read_description(text: bytes) -> Any:
+    """The version is checked first, so that its message does not depend on fmpy reading that version."""
+
+    def on_root(name: str, attributes: dict[str, str]) -> None:
+        parser.StartElementHandler = None
+        if (version := attributes["fmiVersion"]) != "2.0":
+            raise InputError(f"it is FMI {version[:20]}; export it as FMI 2.0 co-simulation")
+
+    def on_doctype(*declaration: object) -> None:
+        raise InputError(f"its {_DESCRIPTION} has a DOCTYPE, which could expand without end or read files")
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler, parser.StartDoctypeDeclHandler = on_root, on_doctype
+    parser.Parse(text, True)
+    packed = io.BytesIO()  # fmpy reads a description only from disk or from an archive
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr(_DESCRIPTION, text)
+    description = fmpy.read_model_description(packed, validate=False)
     if description.coSimulation is None:
-        raise InputError(f"{path}: it is for model exchange only; export it as FMI 2.0 co-simulation")
+        raise InputError("it is for model exchange only; export it as FMI 2.0 co-simulation")
+    return description
+
+
+def _check_binary(identifier: str, members: Members) -> None:
+    wanted = f"binaries/{fmpy.platform}/{identifier}{fmpy.sharedLibraryExtension}"
+    if wanted in members:
+        return
+    platforms = sorted({name.split("/")[1] for name in members if re.match("binaries/.+/", name)})
+    if fmpy.platform in platforms:
+        raise InputError(f"it is damaged: its binary {wanted[:200]} is missing")
+    found = f"binaries for {', '.join(platforms)[:200]} only" if platforms else "no binaries"
+    sources = (
+        ", or build its sources with `fmpy compile`" if any(n.startswith("sources/") for n in members) else ""
+    )
+    raise InputError(f"it has {found}; export it for this platform, {fmpy.platform}{sources}")
+
+
+def _describe(path: Path, description: Any, python: bool) -> FmuFile:
     exposed = [v for v in description.modelVariables if v.causality in ("input", "output", "parameter")]
+    if twice := [name for name, count in Counter(v.name for v in exposed).items() if count > 1]:
+        raise ValueError(f"it declares '{twice[0]}' twice")
+    if not description.guid or not all(v.name for v in exposed):
+        raise ValueError("its guid or a variable's name is missing")
     units = {
         unit.name: (
             {base: getattr(unit.baseUnit, base) for base in _BASE_UNITS if getattr(unit.baseUnit, base)},
@@ -81,16 +141,17 @@ def _describe(path: Path) -> FmuFile:
         for unit in description.unitDefinitions
         if unit.baseUnit is not None
     }
-    step = description.defaultExperiment and description.defaultExperiment.stepSize
+    step = float((description.defaultExperiment and description.defaultExperiment.stepSize) or 0.0)
     return FmuFile(
         path=path,
-        name=description.modelName,
+        name=description.modelName or path.stem,
         guid=description.guid,
         identifier=description.coSimulation.modelIdentifier,
         variables={v.name: _variable(v) for v in exposed},
         references={v.name: v.valueReference for v in exposed},
         units=units,
-        default_step=float(step) if step else None,
+        default_step=step if 0.0 < step < math.inf else None,
+        python=python,
     )
 
 
@@ -123,13 +184,4 @@ def unpack(fmu: FmuFile, instance: str) -> Path:
 
     Each instance name gets its own copy, because some FMUs keep their state in the binary's globals.
     """
-    return _unpack(fmu.path, fmu.path.stat().st_mtime_ns, instance)
-
-
-@functools.cache
-def _unpack(path: Path, modified: int, instance: str) -> Path:
-    folder = Path(tempfile.mkdtemp(prefix="sofc-cosim-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    with zipfile.ZipFile(path) as archive:
-        archive.extractall(folder)
-    return folder
+    return unpacked(fmu.path, version_of(fmu.path), instance)

@@ -1,6 +1,8 @@
 """An FMU as a component of the master. fmpy loads it; the calls of every step go straight to the binary."""
 
+import contextlib
 import ctypes
+from collections import deque
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -9,11 +11,14 @@ from fmpy import calloc, fmi2, free
 from fmpy.fmi1 import FMICallException
 from fmpy.logging import addLoggerProxy
 
+from cosim.errors import InputError
+from cosim.fmu_archive import unpacked
 from cosim.fmu_file import FmuFile, unpack
 from cosim.slave import Buffer, SlaveError
 from fmus.declarations import Value
 
 _WARNING, _DISCARD, _FATAL = 1, 2, 4  # fmi2Status
+_STATUS_NAMES = {2: "fmi2Discard", 3: "fmi2Error", 4: "fmi2Fatal", 5: "fmi2Pending"}
 _MOST_MESSAGES = 100
 _SUFFIX = {float: "Real", int: "Integer", bool: "Boolean", str: "String"}
 
@@ -28,7 +33,7 @@ class FmuSlave:
         )
         self.discrete = {name for name in (*self.inputs, *self.outputs) if self._kind(name) is not float}
         self._warnings: list[str] = []
-        self._errors: list[str] = []
+        self._errors: deque[str] = deque(maxlen=_MOST_MESSAGES)  # the last one is the cause of a failure
         self._fmu: Any = None
         self._running = False
         self._worst = 0
@@ -39,14 +44,16 @@ class FmuSlave:
     def _log(
         self, environment: int, instance: bytes, status: int, category: bytes, message: bytes | None
     ) -> None:
-        kept = self._errors if status >= _DISCARD else self._warnings
-        if status >= _WARNING and message and len(kept) < _MOST_MESSAGES:
+        if message and (status >= _DISCARD or (status == _WARNING and len(self._warnings) < _MOST_MESSAGES)):
+            kept = self._errors if status >= _DISCARD else self._warnings
             kept.append(" ".join(message.decode(errors="replace").split()))
 
     def _refusal(self, call: str, status: int) -> SlaveError:
         self._worst = max(self._worst, status)
-        word = {_DISCARD: "fmi2Discard", _FATAL: "fmi2Fatal"}.get(status, "fmi2Error")
-        return SlaveError(self._errors[-1] if self._errors else f"{call} returned {word} and logged no cause")
+        word = _STATUS_NAMES.get(status, status)
+        return SlaveError(
+            self._errors.pop() if self._errors else f"{call} returned {word} and logged no cause"
+        )
 
     def _call(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         try:
@@ -58,9 +65,9 @@ class FmuSlave:
         self._instantiate()
         file, fmu = self._file, self._fmu
         self._call(fmu.setupExperiment, startTime=start)
-        for name, value in values.items():
-            self._call(getattr(fmu, f"set{_SUFFIX[self._kind(name)]}"), [file.references[name]], [value])
+        self._set(values, "parameter")
         self._call(fmu.enterInitializationMode)
+        self._set(values, "input")  # FMI 2.0 does not allow it earlier
         self._input_buffer, self._output_buffer = inputs, outputs
         for slot, name in enumerate(self.inputs):
             self._input_buffer[slot] = float(values.get(name, file.variables[name].default))
@@ -69,6 +76,12 @@ class FmuSlave:
         do_step = fmu.dll["fmi2DoStep"]
         do_step.argtypes = [ctypes.c_void_p, ctypes.c_double, ctypes.c_double, ctypes.c_int]
         self._do_step = partial(do_step, fmu.component)
+
+    def _set(self, values: Mapping[str, Value], causality: str) -> None:
+        for name, value in values.items():
+            if self._file.variables[name].causality == causality:
+                setter = getattr(self._fmu, f"set{_SUFFIX[self._kind(name)]}")
+                self._call(setter, [self._file.references[name]], [value])
 
     def _instantiate(self) -> None:
         callbacks = fmi2.fmi2CallbackFunctions()
@@ -81,15 +94,19 @@ class FmuSlave:
         _loggers[id(self)] = self._log
         addLoggerProxy(ctypes.byref(callbacks))
         try:
-            fmu = fmi2.FMU2Slave(
-                guid=self._file.guid,
-                modelIdentifier=self._file.identifier,
-                unzipDirectory=str(unpack(self._file, self._instance)),
-                instanceName=self._instance,
-            )
+            with contextlib.chdir("."):  # fmpy stays in the binary's folder if it cannot load it
+                fmu = fmi2.FMU2Slave(
+                    guid=self._file.guid,
+                    modelIdentifier=self._file.identifier,
+                    unzipDirectory=str(unpack(self._file, self._instance)),
+                    instanceName=self._instance,
+                )
             fmu.instantiate(callbacks=callbacks, loggingOn=True)
+        except InputError as error:
+            raise SlaveError(str(error)) from error
         except Exception as error:  # fmpy raises plain Exceptions
-            raise SlaveError(self._errors[-1] if self._errors else str(error)) from error
+            cause = self._errors.pop() if self._errors else error
+            raise SlaveError(f"{self._file.path.name} cannot be loaded: {cause}") from error
         self._fmu = fmu
 
     def _transfers(
@@ -136,14 +153,17 @@ class FmuSlave:
                     raise self._refusal("getting a discrete output", status)
                 for slot, value in enumerate(values, first):
                     self._output_buffer[slot] = value
-        # pythonfmu cannot return fmi2Error, so during initialisation a logged error has to count as one.
         if self._errors and not self._running:
-            raise SlaveError(self._errors[-1])
+            self._check_log()
+
+    def _check_log(self) -> None:
+        """pythonfmu's own binary cannot return fmi2Error, so at its start a logged error counts as one."""
+        if self._errors and self._file.python:
+            raise SlaveError(self._errors.pop())
 
     def begin(self) -> None:
         self._call(self._fmu.exitInitializationMode)
-        if self._errors:
-            raise SlaveError(self._errors[-1])
+        self._check_log()
         self._running = True
 
     def step(self, time: float, duration: float) -> None:
@@ -151,16 +171,19 @@ class FmuSlave:
             raise self._refusal("fmi2DoStep", status)
 
     def take_warnings(self) -> list[str]:
-        warnings, self._warnings = self._warnings, []
+        warnings, self._warnings = [*self._warnings, *self._errors], []
+        self._errors.clear()
         return warnings
 
     def close(self) -> None:
         fmu, self._fmu = self._fmu, None
         # After fmi2Fatal no call is legal, and after fmi2Error only freeing is.
+        if fmu is not None and self._running and self._worst <= _DISCARD:
+            self._worst = fmu.dll["fmi2Terminate"](ctypes.c_void_p(fmu.component))
         if fmu is not None and self._worst < _FATAL:
-            if self._running and self._worst <= _DISCARD:
-                fmu.dll["fmi2Terminate"](ctypes.c_void_p(fmu.component))
             fmu.freeInstance()
+        if self._worst >= _FATAL:
+            unpacked.cache_clear()  # the loaded binary is spoilt, so a later run needs a new copy
         _loggers.pop(id(self), None)
 
 

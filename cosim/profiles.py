@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cosim.errors import InputError
+from cosim.fmu_archive import version_of
 from cosim.schema import ProfileTable
 from cosim.signals import Signal
 from cosim.tables import Column, ReadOptions, Series, read_table
@@ -17,15 +18,17 @@ def profile_signal(profile: ProfileTable, unit: str, folder: Path) -> Signal:
     """The profile in `unit`, with its window's start at time 0. After its end the last value is held."""
     path = folder / profile.file
     options = ReadOptions(**profile.model_dump(include=set(ReadOptions.model_fields)))
-    status = path.stat() if path.is_file() else None
-    series = _read(
-        path, options, profile.column, status and (status.st_ino, status.st_mtime_ns, status.st_size)
-    )
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file")
+    series = _read(path.absolute(), options, profile.column, version_of(path))
     column = replace(series.columns[0], unit=profile.unit or series.columns[0].unit)
     notes = list(series.notes)
     try:
         times, values = _window(series.time, column.values, profile)
-        values = _scaled(replace(column, values=values), profile, unit)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = _scaled(replace(column, values=values), profile, unit)
+        if not np.abs(values).max() < 1e200:
+            raise InputError("its values are too large")
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     if unit and not column.unit and profile.scale_to is None:

@@ -13,7 +13,7 @@ def check_run_size(
     table: ScenarioFile, system: System, parts: Mapping[str, Part], stop: int, record_step: int
 ) -> list[str]:
     """Refuse a run beyond the limits, and warn of profiles that end before it. Times are in ticks."""
-    steps = sum(stop // component.step for component in system.components.values())
+    steps = sum(table.stop / system.seconds(component.step) for component in system.components.values())
     if steps > MAX_STEPS:
         raise InputError(
             f"a run of {table.stop:.15g} s takes {steps:.3g} steps, and {MAX_STEPS:.3g} are allowed: "

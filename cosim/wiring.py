@@ -11,6 +11,7 @@ from fmus.declarations import Variable
 from fmus.naming import suggest
 from fmus.units import base_exponents
 
+_STACK = "stack"
 _Meaning = tuple[dict[str, int], float, float]
 
 
@@ -64,14 +65,26 @@ class Wiring:
             self.sources[target] = wired_here[target] = source
 
     def connect_by_name(self, connections: list[str]) -> None:
-        """Wire a user's controller's remaining inputs to the stack's outputs of the same name."""
-        controller = self.parts[CONTROLLER]
+        """Wire a user's controller's remaining ports to their namesakes in the stack and the signals."""
+        controller, stack = self.parts[CONTROLLER], self.parts.get(_STACK)
+        for port in controller.file.named("output"):
+            source, target = f"{CONTROLLER}.{port}", f"{_STACK}.{port}"
+            if stack is None or target not in self.inputs or source in self.sources.values():
+                continue
+            if target in self.sources or port in stack.values:
+                self.warnings.append(f"{source} is not used: the scenario itself sets {target}")
+            else:
+                self.connect([f"{source} -> {target}"], "--controller")
         for port in controller.file.named("input"):
             target = f"{CONTROLLER}.{port}"
             if target in self.sources or port in controller.values:
                 continue
-            if f"stack.{port}" in self.outputs:
-                self.connect([f"stack.{port} -> {target}"], "--controller")
+            namesakes = [f"{_STACK}.{port}", self.sources.get(f"{_STACK}.{port}"), f"{SIGNALS}.{port}"]
+            if found := [name for name in namesakes if name in self.outputs]:
+                self.connect([f"{found[0]} -> {target}"], "--controller")
+            elif stack is not None and f"{_STACK}.{port}" in self.inputs:  # a constant of the stack's
+                self._check_units(f"{_STACK}.{port}", target, "--controller")
+                controller.set(port, stack.value_of(port), f"--controller: {_STACK}")
             else:
                 self.warnings.append(f"{target} matches nothing in the scenario and keeps its start value")
         for line in connections:
@@ -79,8 +92,11 @@ class Wiring:
             if source.startswith(f"{CONTROLLER}.") and target not in self.sources:
                 self.warnings.append(f"{target} keeps its start value: there is no output {source}")
         if not any(source.startswith(f"{CONTROLLER}.") for source in self.sources.values()):
+            wired = (line.partition("->")[0].strip().partition(".") for line in connections)
+            names = dict.fromkeys(port for component, _, port in wired if component == CONTROLLER)
             raise InputError(
-                f"--controller {controller.fmu}: none of its outputs has a name that this scenario wires"
+                f"--controller {controller.fmu}: none of its outputs has a name that this scenario wires: "
+                + ", ".join(names)
             )
 
     def _require(self, name: str, side: str, where: str) -> None:
@@ -93,14 +109,18 @@ class Wiring:
             same_component = [port for port in ports if port.partition(".")[0] == name.partition(".")[0]]
             raise InputError(f"{where}: there is no {side} {name}: {suggest(name, same_component or ports)}")
 
-    def _check_fit(self, source: str, target: str, where: str) -> None:
-        given, wanted = self.outputs[source], self.inputs[target]
+    def _check_units(self, source: str, target: str, where: str) -> None:
+        given, wanted = self.outputs.get(source) or self.inputs[source], self.inputs[target]
         if given.unit and wanted.unit and given.unit != wanted.unit:
             meaning = self._meaning(source, given.unit)
             if meaning is None or meaning != self._meaning(target, wanted.unit):
                 raise InputError(
                     f"{where}: the units differ: {source} is in {given.unit}, {target} in {wanted.unit}"
                 )
+
+    def _check_fit(self, source: str, target: str, where: str) -> None:
+        self._check_units(source, target, where)
+        given, wanted = self.outputs[source], self.inputs[target]
         component, _, variable = target.partition(".")
         if variable in self.parts[component].values:
             raise InputError(f"{where}: {target} is wired and also given a value: change {source} instead")
@@ -118,6 +138,8 @@ class Wiring:
                     ) from None
         elif isinstance(given.default, float) and not isinstance(wanted.default, float):
             raise InputError(f"{where}: {source} is a real number, but {target} must be {wanted.allowed}")
+        elif isinstance(wanted.default, bool) and not isinstance(given.default, bool):
+            raise InputError(f"{where}: {source} is a whole number, but {target} must be {wanted.allowed}")
 
     def _meaning(self, port: str, unit: str) -> _Meaning | None:
         part = self.parts.get(port.partition(".")[0])

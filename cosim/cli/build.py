@@ -6,19 +6,25 @@ from typing import Annotated
 
 import typer
 
-from cosim.catalogue import FMUS, model_of
-from cosim.cli.terminal import say
+from cosim.cli.terminal import say, warn
 from cosim.errors import InputError
 
 
 def build_command(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[FMU]...", help="[default: all]")] = None,
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[FMU]...", help="Shipped names, or Python files with your own Blocks. [default: all]"
+        ),
+    ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR")] = Path("build/fmus"),
 ) -> None:
     """Build FMUs into DIR/<Name>.fmu."""
+    from cosim.user_blocks import models_named
     from fmus.fmi.builder import build_fmu
+    from fmus.fmi.launcher import host_warning
 
-    models = [model_of(name) for name in names or FMUS]
+    models = models_named(names or [])
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -26,3 +32,5 @@ def build_command(
     for model in models:
         built = build_fmu(model)
         say(str(shutil.copyfile(built, out / built.name)))
+    if problem := host_warning():
+        warn(problem)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A shipped scenario's name, or a TOML file.")
+    str, typer.Argument(metavar="SCENARIO", help="A shipped scenario's name, a TOML file or an .ssp file.")
 ]
 Settings = Annotated[
     list[str] | None,

@@ -14,6 +14,7 @@ from fmus.naming import suggest
 _TIME_NAME = re.compile(r"(?<![a-z])(time|date|datum|zeit|temps|tiempo|epoch|elapsed)|^(t|ts)\b", re.I)
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
 _MOST_HEADER_ROWS = 3
+_LONGEST_LABEL = 300
 
 
 @dataclass(frozen=True)
@@ -172,7 +173,7 @@ def _header_rows(above: list[Row], width: int, separator: str) -> list[Row]:
 
 def _label(row: Row, index: int) -> str:
     cell = row.cell(index)
-    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(cell.split())
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(cell.split())[:_LONGEST_LABEL]
 
 
 def _is_row_number(labels: list[str], body: list[Row], index: int) -> bool:
@@ -201,7 +202,8 @@ def _time_columns(
     moments = [index for index, kind in enumerate(kinds) if kind is Kind.MOMENT]
     numbers = [index for index, kind in enumerate(kinds) if kind is Kind.NUMBER]
     ranks = {index: _time_rank(header.labels[index], index == numbers[0]) for index in numbers}
-    named = [index for index in numbers if ranks[index] == max(1, *ranks.values())]
+    best = max([1, *ranks.values()])
+    named = [index for index in numbers if ranks[index] == best]
     if chosen is not None:
         first = header.find(chosen)
         if first not in moments + numbers:

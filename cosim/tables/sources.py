@@ -8,18 +8,13 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from cosim.decoding import marked_encoding, with_plain_line_ends
 from cosim.errors import InputError
-from cosim.limits import MAX_TABLE_ROWS
+from cosim.limits import MAX_LINE_LENGTH, MAX_TABLE_ROWS
 from cosim.tables.cells import Row, is_data, tidy
 from cosim.tables.options import ReadOptions
 from fmus.naming import suggest
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950"]
 _SNIFFED_LINES = 300
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
@@ -39,9 +34,7 @@ def text_source(raw: bytes, options: ReadOptions, notes: list[str]) -> Source:
     text = _decode(raw, options.encoding, notes).lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("it is neither text nor a workbook: save it as CSV or xlsx")
-    text = (
-        re.sub(r"\r+\n|\r", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n").replace("\r", "\n")
-    )
+    text = with_plain_line_ends(text)
     check_rows(text.count("\n"))
     if _DECLARATION.search(text, 0, 100_000):
         return _modelica_source(text, options.sheet)
@@ -59,10 +52,7 @@ def check_rows(count: int) -> None:
 
 
 def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    start = raw[:2000].rstrip(b"\0")
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    encoding = encoding or marked_encoding(raw)
     try:
         return raw.decode(encoding or "utf-8")
     except LookupError as error:
@@ -83,7 +73,10 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
 
 
 def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in _LINE.finditer(text))
+    for number, match in enumerate(_LINE.finditer(text), 1):
+        if match.end() - match.start() > MAX_LINE_LENGTH:
+            raise InputError(f"line {number} is longer than the {MAX_LINE_LENGTH:,} characters allowed")
+        yield match[0]
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:

@@ -142,4 +142,6 @@ def _open(path: Path, options: ReadOptions, notes: list[str]) -> Source:
         from cosim.tables.workbook import workbook_source
 
         return workbook_source(raw, options, notes)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old .xls workbook, or one with a password: save it as CSV or plain xlsx")
     return text_source(raw, options, notes)

@@ -1,6 +1,7 @@
 """Reads a time column as seconds: plain numbers, timestamps, or a clock that wraps."""
 
 import re
+import sys
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -34,6 +35,8 @@ def spell_compact_dates(cells: Sequence[Cell]) -> list[Cell] | None:
 
 
 def seconds_of_numbers(values: Array, labels: list[str], unit: str | None, notes: list[str]) -> Array:
+    if not np.abs(values).max() < 1e20:
+        raise InputError(f"the time {np.abs(values).max():g} is too large")
     name, first = " ".join(labels), float(values.min())
     unit = unit or time_unit_in(labels)
     if unit is None:
@@ -74,7 +77,7 @@ def seconds_of_moments(
             if dated:
                 if (stamp := STAMP.fullmatch(text)) is None:
                     raise ValueError
-                dates.append(stamp["date"])
+                dates.append(sys.intern(stamp["date"]))
                 text = stamp["clock"] or "0:00"
             if text not in known:
                 known[text] = _clock(text, in_minutes)

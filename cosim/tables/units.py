@@ -34,7 +34,11 @@ UNITS |= {"K": ("K", 1.0, 0.0), "°C": ("K", 1.0, 273.15), "degC": ("K", 1.0, 27
 UNITS |= {"bar": ("Pa", 1e5, 0.0), "%": ("1", 0.01, 0.0)}
 _SPELLINGS = {unit.lower(): unit for unit in ("kW", "GW", "kWh", "kV", "kA", "kVA", "kvar", "NL/min", "NL/h")}
 _SPELLINGS |= {"w": "W", "watt": "W", "watts": "W", "kilowatts": "kW", "megawatts": "MW", "℃": "°C"}
-_SPELLINGS |= {"mw": "mw", "volts": "V", "amps": "A"}  # mw may be milli or mega, so it converts to nothing
+_SPELLINGS |= {"volts": "V", "amps": "A"}
+# Recognised only to be refused: mw may be milli or mega, and the rest need more than a factor.
+_SPELLINGS |= {
+    unit: unit for unit in ("mw", "hp", "pu", "slpm", "sccm", "l/min", "g/s", "kg/s", "kg/h", "a/cm2")
+}
 
 # A single letter needs more than a space before it: `Phase A` and `Building W` name no unit.
 _TRAILING = re.compile(r"(?=(?:^|\bin |[_,] ?|/ ?|\s(?=\S\S))([^\s_,]+)$)")
@@ -43,14 +47,18 @@ _PREFIXED = re.compile(r"(?<![A-Za-z/])([kKMG]Wh?)(?![A-Za-z/])")
 _NO_TIME_UNIT = re.compile(r"\bof (the )?\w+|\w+([/:]\w+){2}|h+:m+|\d ?-?[a-z]+")
 
 
+def _spelt(word: str) -> str | None:
+    return word if word in UNITS else _SPELLINGS.get(word.lower())
+
+
 def unit_in(labels: list[str]) -> str:
     """The unit in header cells such as `P [kW]`, `power in W`, `load_kw` or `MW`. Empty if there is none."""
     unknown = ""
     for label in reversed(labels):
         bracketed = [text.replace(" ", "") for text in re.findall(r"[(\[]([^()\[\]]*)[)\]]", label)]
         for word in [*bracketed, *_TRAILING.findall(label), *_PREFIXED.findall(label)]:
-            if word in UNITS or word.lower() in _SPELLINGS:
-                return word if word in UNITS else _SPELLINGS[word.lower()]
+            if unit := _spelt(word):
+                return unit
         # Kept so that it is refused, where it would otherwise be taken for the SI unit.
         unknown = unknown or next((text for text in bracketed if 0 < len(text.strip("-")) <= 8), "")
     return unknown
@@ -69,7 +77,7 @@ def time_unit_in(labels: list[str]) -> str | None:
 def convert(values: Array, unit: str, target: str) -> Array:
     if unit == target:
         return values
-    base, factor, offset = UNITS.get(_SPELLINGS.get(unit.lower(), unit), (unit, 1.0, 0.0))
+    base, factor, offset = UNITS.get(_spelt(unit) or unit, (unit, 1.0, 0.0))
     target_base, target_factor, target_offset = UNITS.get(target, (target, 1.0, 0.0))
     if base != target_base:
         raise InputError(f"its unit '{unit}' cannot be converted to {target}")

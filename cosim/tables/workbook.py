@@ -47,9 +47,9 @@ def _check_size(raw: bytes) -> None:
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_TABLE_BYTES:
             raise InputError(f"it unpacks to more than the {MAX_TABLE_BYTES // 10**6} MB allowed")
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError("it is an archive, but no xlsx workbook: unpack it, or save it as CSV or xlsx")
         for name in archive.namelist():
-            if not name.startswith("xl/worksheets/"):
-                continue
             letters, height = set(), 0
             for cell in re.finditer(
                 rb"""\br=["']([A-Z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""", archive.read(name)
