@@ -24,11 +24,11 @@ class BopParameters(SiteParameters):
     """A design point, from which every size follows. The default suits one cell."""
 
     rated_power = Parameter(18.0, "W", "Stack power at the design point", source=_RATED, min=0.1, max=1e8)
-    design_efficiency = _share(0.48, "Stack power over the fuel's heating value at rated power", _RATED)
+    design_efficiency = _share(0.5, "Stack power over the fuel's heating value at rated power", _RATED)
     design_fuel_utilization = _share(0.75, "Fuel utilisation at rated power", "de Lange section 5")
-    design_air_utilization = _share(0.25, "Air utilisation at rated power", _RATED)
-    design_fuel_temperature = _design_temperature(1023.0, "fuel at the stack inlet")
-    design_air_temperature = _design_temperature(1023.0, "air at the stack inlet")
+    design_air_utilization = _share(0.2, "Air utilisation at rated power", _RATED)
+    design_fuel_temperature = _design_temperature(1045.0, "fuel at the stack inlet")
+    design_air_temperature = _design_temperature(1045.0, "air at the stack inlet")
     design_outlet_temperature = _design_temperature(1113.0, "gas at the stack outlet")
     bypass = Parameter(False, "", "Cold gas bypasses each exchanger to keep it from passing its design value")
     fuel_supply_temperature = Parameter(
@@ -50,7 +50,7 @@ class BopParameters(SiteParameters):
     residence_time = _lag(0.2, "Time that gas spends on one side of an exchanger at rated flow")
     combustor_time_constant = _lag(2.0, "Time constant of the combustor at rated flow")
     exchanger_heat_loss = Parameter(
-        0.1, "1", "Heat that each exchanger loses at rated power, over its duty", min=0, max=1
+        0.12, "1", "Heat that each exchanger loses at rated power, over its duty", min=0, max=1
     )
     combustor_heat_loss = Parameter(
         0.0, "1", "Heat that the combustor loses at rated power, over the heat it releases",

@@ -13,8 +13,12 @@ _WetMethane = record_of(
 )
 
 
-class SiteParameters(_WetMethane, FeedParameters):  # type: ignore[misc,valid-type]
+class WetMethaneFeed(_WetMethane, FeedParameters):  # type: ignore[misc,valid-type]
     """The default fuel is methane and steam, 5 % reformed."""
+
+
+class SiteParameters(WetMethaneFeed):
+    """What a stack and its balance of plant must agree on."""
 
     ambient_temperature = Parameter(
         STANDARD_TEMPERATURE, "K", "Temperature of the surroundings and the fresh air", min=250, max=1500

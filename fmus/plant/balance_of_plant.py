@@ -19,7 +19,7 @@ from fmus.physics.bop_parameters import BopParameters
 from fmus.physics.electrochemistry import utilization
 
 # What the default DirStack1D gives off at its default inputs, in mol/s.
-_STACK_OUTLET = (3.7e-5, 1.7e-4, 7e-6, 3.7e-5, 0.0, 2e-4, 1e-3)
+_STACK_OUTLET = (3.41e-5, 1.516e-4, 8.1e-6, 3.41e-5, 0.0, 2.644e-4, 1.2324e-3)
 _OUTLET_NAMES = [f"outlet_flow_{species}" for species in gas.SPECIES]
 _EXHAUST_NAMES = [f"exhaust_flow_{species}" for species in gas.SPECIES]
 _outlet_flows = attrgetter(*_OUTLET_NAMES)
@@ -42,8 +42,8 @@ class BalanceOfPlant(BopParameters, _SpeciesPorts, Block):  # type: ignore[misc,
     Status 1 means that a machine is at its largest flow, and 2 that the combustor lacks oxygen.
     """
 
-    fuel_flow_setpoint = Input(1.55e-4, "mol/s", "Fuel flow to supply", min=0, max=1e4)
-    air_flow_setpoint = Input(1.27e-3, "mol/s", "Air flow to supply", min=0, max=1e4)
+    fuel_flow_setpoint = Input(1.47746e-4, "mol/s", "Fuel flow to supply", min=0, max=1e4)
+    air_flow_setpoint = Input(1.56e-3, "mol/s", "Air flow to supply", min=0, max=1e4)
     compressor_torque = Input(
         0.0, "N.m", "Torque on the fuel compressor, if driven by torque", min=0, max=1e6
     )

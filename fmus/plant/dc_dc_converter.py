@@ -26,8 +26,8 @@ class DcDcConverter(ConverterParameters, Block):
     Status 1 means that the stack's voltage does not cover the loss, and no power is converted.
     """
 
-    current_setpoint = ports.current_input(25.5, "Current to draw from the stack")
-    stack_voltage = Input(0.7, "V", "Stack voltage", min=0, max=1e5)
+    current_setpoint = ports.current_input(24.4, "Current to draw from the stack")
+    stack_voltage = Input(0.718, "V", "Stack voltage", min=0, max=1e5)
     bus_voltage = Input(48.0, "V", "Bus voltage", min=1e-3, max=1e5)
     parasitic_power = Input(0.0, "W", "Power taken by the plant's auxiliaries", min=0, max=1e9)
 
