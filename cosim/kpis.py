@@ -156,8 +156,10 @@ class Scorer:
             kpis["rms_error"] = self._error.rms
             kpis["peak_error"] = self._error.max
             kpis["error_integral"] = self._error.integral
-            if span := getattr(table, "span", None):
-                kpis["tracking"] = 1.0 - (self._error.rms / span) ** 2  # de Lange eq. 15, our normalisation
+            if table.span:
+                kpis["tracking"] = (
+                    1.0 - (self._error.rms / table.span) ** 2
+                )  # de Lange eq. 15, our normalisation
             kpis["steps"] = steps = [step.result() for step in self._steps if step.seen]
             if steps and table.band:
                 settling = [step["settling_time"] for step in steps]
