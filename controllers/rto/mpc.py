@@ -41,7 +41,7 @@ class ConstraintMpc:
         """Move the model on by one sample of `command` and the measured current, and update the biases."""
         problem, period = self._problem, self._tuning.sample_time
         problem.hold(np.array([*command[:CURRENT], current]), inlets)
-        self.state = self.integrator.advance(problem.model.derivatives, self.state, period)
+        self.state = self._after_one_sample()
         expected = problem.evaluate(self.state)[1]
         # Power is reckoned from the setpoint, so a converter's own error leaves no offset.
         drawn = min(max(command[CURRENT], (1 - CONVERTER_ERROR) * current), (1 + CONVERTER_ERROR) * current)
@@ -51,6 +51,9 @@ class ConstraintMpc:
         self.rate_bias += gain * (drift - self._extra_heating(current) - self.rate_bias)
         self.bias = self.bias + gain * (error - self.bias)
         self.back_off(0.0)
+
+    def _after_one_sample(self) -> list[float]:
+        return self.integrator.advance(self._problem.model.derivatives, self.state, self._tuning.sample_time)
 
     def _extra_heating(self, current: float) -> float:
         """Voltage that the plant lacks turns into heat. This is its effect in K/s."""
@@ -108,9 +111,7 @@ class ConstraintMpc:
             checked = plan.command
             problem.hold(checked, inlets)
             at_once = problem.evaluate(self.state)[1][VOLTAGE]
-            later = problem.evaluate(self.integrator.advance(problem.model.derivatives, self.state, period))[
-                1
-            ]
+            _, later = problem.evaluate(self._after_one_sample())
             effect, jump = planner.effect(checked - command)
             shift = later - coasting[:, 0] - effect
             growth = checked[CURRENT] / command[CURRENT]
