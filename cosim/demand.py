@@ -67,6 +67,7 @@ def with_profile(
     tick = Fraction(repr(table.time_base))
     changes = {
         f"signals.{name}": {"unit": demand.unit, "lead": demand.lead, "profile": keys},
+        "description": f"{table.description} (playing {Path(profile).name} as signals.{name})".lstrip(),
         "stop": float(max(round(Fraction(signal.times[-1]) / tick), 1) * tick),
     }
     span = max(signal.values) - min(signal.values)

@@ -94,7 +94,8 @@ def in_order(
     steps = np.diff(time[rows])
     twice = steps == 0
     # Simulation tools write a step as two rows at one time. A logger's timestamps never mean that.
-    wrong = (steps < 0) | (twice if stamped else twice & np.append(False, twice[:-1]))
+    interleaved = len(rows) > 2 and twice[::2].all()  # every time twice: two series, not steps
+    wrong = (steps < 0) | (twice if stamped or interleaved else twice & np.append(False, twice[:-1]))
     if wrong.any():
         place = int(wrong.argmax())
         before, row = rows[place], rows[place + 1]
