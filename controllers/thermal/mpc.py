@@ -1,0 +1,221 @@
+"""ThermalMpc: follows a power demand as fast as limits on temperature rates allow."""
+
+import contextlib
+
+import numpy as np
+
+from controllers.thermal import plant_model as y
+from controllers.thermal.core import AIR_MARGIN, PlantController
+from controllers.thermal.mpc_parameters import ThermalMpcParameters
+from controllers.thermal.planning import Horizon, SoftProblem
+from controllers.thermal.plant_model import Measurements, PlantModel
+from controllers.thermal.stack_estimates import CellKalmanFilter, DirEstimate, StackEstimate
+from controllers.toolbox.qp import WarmStart
+from fmus.block import Status
+from fmus.declarations import Input, Output, State
+from fmus.numerics.arrays import Array
+from fmus.physics.bop_model import BopModel
+from fmus.plant import ports
+from fmus.plant.dc_dc_converter import ConverterParameters
+
+# A soft limit costs this much when it is exceeded by its own size, against about 10 for no power at all.
+_PENALTY = 1000.0
+# The plant reaches a limit a little differently from the model, so the plan keeps this share inside.
+_MARGIN = 0.01
+
+
+class ThermalMpc(ThermalMpcParameters, PlantController):
+    """Offset-free MPC of net power with limits on temperature rates (de Lange et al. 2026, section 4).
+
+    It solves one QP a sample, on models linearised along its previous plan. A Kalman filter estimates the
+    hottest point of the cell. Status 1 means that a limit keeps it from the demand.
+    """
+
+    power_preview = Input(17.0, "W", "The demand preview_time ahead; may be left unconnected", min=0, max=1e9)
+    fuel_temperature = ports.inlet_temperature_input("fuel", 1050.0)
+    air_temperature = ports.inlet_temperature_input("air", 1050.0)
+
+    max_cell_temperature = Output("K", "Estimated temperature of the cell's hottest point", nominal=1000)
+    min_cell_temperature = Output("K", "Estimated temperature of the cell's coldest point", nominal=1000)
+    solver_failures: int = Output("", "Samples at which the safe move was applied", integer=True)
+
+    plant = State()
+    profile = State()  # the filter that resolves the cell, where the prediction model does not
+    forecast = State()  # the previews, from the one for this sample on
+    plan = State()  # outputs at which to linearise next; None until the estimates have been started
+    warm_start = State()
+
+    def design(self) -> None:
+        super().design()
+        self._require_order(("min_temperature", "max_temperature"), ("target_temperature", "max_temperature"))
+        self._previews = round(self.preview_time / self.sample_time)
+        if abs(self._previews * self.sample_time - self.preview_time) > 1e-6:
+            raise ValueError(
+                f"preview_time = {self.preview_time:g} s must be a multiple of "
+                f"sample_time = {self.sample_time:g} s"
+            )
+        self._bop = BopModel(self)
+        if self.fuel_for(self.max_current) > self._bop.compressor.most_flow:
+            raise ValueError(
+                f"a balance of plant with rated_power = {self.rated_power:g} W cannot feed "
+                f"max_current = {self.max_current:g} A with cell_count = {self.cell_count}"
+            )
+        self.most_air = min(self.most_air, self._bop.blower.most_flow)
+        self._horizon = Horizon(self.horizon, self.sample_time, self.outlook)
+        fuel = self.fuel_for(self.max_current)
+        self._sizes = np.array([fuel, self.air_for(fuel), self.max_current])
+        self._least_inputs = np.array([*1e-3 * self._sizes[:2], 0.0, 250.0, 250.0])
+
+    def _filter(self, volumes: int) -> CellKalmanFilter:
+        return CellKalmanFilter(self, volumes, self.sample_time, (self.voltage_noise, self.temperature_noise))
+
+    def initialise(self) -> None:
+        self.start_sampling(self.sample_time)
+        self.command_rest()
+        stack: StackEstimate
+        if self.stack_model == "DirStack":
+            stack = DirEstimate(self.dir_parameters(), self.sample_time)
+        else:
+            stack = self._filter(self.volumes if self.stack_model == "1D" else 1)
+        self.profile = self._filter(self.volumes) if self.stack_model == "lumped" else None
+        converter = ConverterParameters.read_from(self, "converter_")
+        self.plant = PlantModel(stack, self._bop, converter, self.cell_count, self.sample_time)
+        self.forecast = np.full(self._previews + 1, self.power_preview)
+        self.plan, self.warm_start, self.solver_failures = None, WarmStart(), 0
+        self.max_cell_temperature = self.min_cell_temperature = self.temperature
+        # On its way to rest a host can give measurements that no model fits. The first sample tries again.
+        with contextlib.suppress(ArithmeticError, ValueError):
+            self._observe(self._command())
+
+    def _command(self) -> Array:
+        return np.array([self.fuel_flow, self.air_flow, self.current_setpoint])
+
+    def _observe(self, command: Array) -> Array:
+        """Bring the estimates up to the present, and return the plant's outputs."""
+        plant, first = self.plant, self.plan is None
+        flows = [self.measured_fuel_flow, self.measured_air_flow, self.current]
+        inputs = np.maximum([*flows, self.fuel_temperature, self.air_temperature], self._least_inputs)
+        measured = Measurements(inputs, self.voltage, self.temperature)
+        plant.observe(command, measured, first)
+        outputs, rows = plant.outputs(measured, self.power), plant.rows
+        temperatures = outputs[rows.temperatures]
+        if self.profile is not None:
+            (self.profile.start if first else self.profile.update)(*measured)
+            temperatures = self.profile.temperature_rows @ self.profile.state
+            outputs[rows.temperatures], outputs[rows.densities] = (
+                temperatures.max(),
+                self.profile.densities.max(),
+            )
+        if not np.isfinite(outputs).all():
+            raise ArithmeticError("the estimate is not finite")
+        self.max_cell_temperature, self.min_cell_temperature = (
+            float(temperatures.max()),
+            float(temperatures.min()),
+        )
+        if first:
+            self.plan = np.tile(outputs, (len(self._horizon.nodes) - 1, 1))
+        return outputs
+
+    def sample(self) -> Status:
+        self.forecast = np.append(self.forecast[1:], self.power_preview)
+        command = self._command()
+        try:
+            solved = self._optimise(command, self._observe(command))
+        except (ArithmeticError, ValueError):  # the measurements have left the model's domain
+            solved = self.plan = None
+        if solved is None:
+            self.solver_failures += 1
+            command[y.FUEL] = max(command[y.FUEL], self.fuel_for(command[y.CURRENT]))
+            solved = command, Status.FALLBACK
+        (fuel_flow, air_flow, current), status = solved[0].tolist(), solved[1]
+        self.fuel_flow = max(fuel_flow, self.fuel_for(self.min_current))
+        self.air_flow = max(air_flow, self.air_for(self.fuel_flow))
+        self.current_setpoint = min(current, self.fed_current())
+        return status
+
+    def _optimise(self, command: Array, outputs: Array) -> tuple[Array, Status] | None:
+        plant, horizon = self.plant, self._horizon
+        slope, points = plant.slope(command), np.vstack([outputs, self.plan])
+        points[:, : y.POWER] = np.maximum(points[:, : y.POWER], self._least_inputs)
+        # The air follows the fuel in its present ratio, and the second unknown is air added to that.
+        directions = np.diag(self._sizes)
+        directions[y.AIR, y.FUEL] = command[y.AIR] / command[y.FUEL] * self._sizes[y.FUEL]
+        models = plant.along(command, points)
+        predicted, distant = horizon.predict(models, outputs, slope / plant.scale(len(slope)), directions)
+        commands = horizon.commands(command, directions)
+
+        problem = SoftProblem(predicted.shape[-1] - 1)
+        self._add_costs(problem, predicted, distant)
+        self._add_command_limits(problem, commands)
+        self._add_plant_limits(problem, predicted)
+        moves = problem.solve(self.warm_start)
+        if moves is None:
+            return None
+        self.plan = predicted[np.add(horizon.nodes[1:], 1)] @ moves
+        held_back = self.warm_start.active and abs(self.power_setpoint - self.power) > 0.01 * self.rated_power
+        return commands[0] @ moves, Status.LIMITED if held_back else Status.OK
+
+    def _add_costs(self, problem: SoftProblem, predicted: Array, distant: Array) -> None:
+        horizon = self._horizon
+        # Only the preview's changes count, so one that is biased or left unconnected does no harm.
+        ahead = np.minimum(np.arange(1, horizon.samples + 1), self._previews)
+        demand = self.power_setpoint + self.forecast[ahead] - self.forecast[0]
+        problem.track(predicted[1:, y.POWER], demand, self.power_weight / self.rated_power)
+        problem.track(
+            predicted[1:, y.UTILIZATION], self.target_fuel_utilization, self.fuel_utilization_weight
+        )
+        # Only added air serves the temperature, so a stack that stays cool leaves no power offset.
+        outlet = distant[y.OUTLET].copy()
+        outlet[1 + y.FUEL :: 3] = outlet[1 + y.CURRENT :: 3] = 0.0
+        problem.track(outlet, self.target_temperature, self.temperature_weight)
+        weights = np.outer(
+            np.sqrt(horizon.lengths), [self.fuel_move_weight, self.air_move_weight, self.current_move_weight]
+        )
+        problem.track(np.diag(np.append(0.0, weights))[1:], 0.0, 1.0)
+
+    def _add_command_limits(self, problem: SoftProblem, commands: Array) -> None:
+        """These can always be met together, so they are hard."""
+        fuel, air, current = (commands / self._sizes[:, None]).transpose(1, 0, 2)
+        # After starvation has cut the current, it may come back from below its least.
+        problem.limit(current, min(self.min_current / self.max_current, current[0, 0]), 1.0)
+        problem.limit(
+            fuel, self.min_current / self.max_current, self._bop.compressor.most_flow / self._sizes[y.FUEL]
+        )
+        problem.limit(air, None, max(self.most_air / self._sizes[y.AIR], air[0, 0]))
+        problem.limit(air - fuel, 0.0, None)
+        leanest = self.target_fuel_utilization / ((1.0 - _MARGIN) * self.max_fuel_utilization)
+        problem.limit(fuel - min(leanest, 1.0) * current, 0.0, None)
+        ramp = self.max_current_rate * self.sample_time / self.max_current
+        problem.limit(np.eye(commands.shape[-1])[1 + y.CURRENT :: 3], -ramp, ramp)
+
+    def _add_plant_limits(self, problem: SoftProblem, predicted: Array) -> None:
+        """Tables 2 and 5, at the end of each block."""
+        rows, ends = self.plant.rows, self._horizon.ends
+        levels, rates = predicted[ends], (predicted[ends] - predicted[ends - 1]) / self.sample_time
+        warming = self.max_temperature_rate
+        problem.limit(rates[:, rows.rated] / warming, -self.cooling_rate_ratio, 1.0, _PENALTY)
+        if self.stack_model != "1D":  # which sees for itself what the inlets do to the cell
+            cooling = np.array([self.max_fuel_cooling_rate, self.max_air_cooling_rate])
+            inlets = rates[:, [y.FUEL_INLET, y.AIR_INLET]] / cooling[:, None]
+            problem.limit(
+                inlets,
+                -1.0,
+                [self.max_fuel_warming_rate, self.max_air_warming_rate] / cooling,
+                0.03 * _PENALTY,
+            )
+
+        # The flows lag differently, so commands inside these two limits do not yet put the plant inside.
+        fuel, air, current = (levels[:, :3] / self._sizes[:, None]).transpose(1, 0, 2)
+        leanest = min(self.target_fuel_utilization / ((1.0 - _MARGIN) * self.max_fuel_utilization), 1.0)
+        spare = np.stack([AIR_MARGIN * air - (1.0 + _MARGIN) * fuel, fuel - leanest * current], axis=1)
+        problem.limit(spare[None], 0.0, None, 10.0 * _PENALTY)
+
+        coldest = None if self.stack_model == "lumped" else self.min_temperature + 2.0
+        problem.limit(
+            levels[None, -3:, rows.temperatures], coldest, self.max_temperature - 2.0, 0.03 * _PENALTY
+        )
+        least_voltage = (1.0 + _MARGIN) * self.min_cell_voltage
+        problem.limit(levels[None, :, y.VOLTAGE] / self.cell_count, least_voltage, None, 3.0 * _PENALTY)
+        problem.limit(
+            levels[None, :, rows.densities], None, 0.9 * self.max_current_density, _PENALTY / 3000.0
+        )
