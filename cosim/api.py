@@ -16,12 +16,13 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from cosim.catalogue import FMUS, model_of, scenario_summary, shipped_scenarios
+from cosim.catalogue import FMUS, scenario_summary, shipped_scenarios
 from cosim.checking import checked
 from cosim.errors import InputError as InputError
 from cosim.errors import RunError as RunError
 from cosim.export import export_scenario
 from cosim.fmu_file import open_fmu
+from cosim.identification import identify_file
 from cosim.report.sweep_report import failures
 from cosim.study.cases import build_axes
 from cosim.study.compare import contenders, run_comparison
@@ -32,6 +33,7 @@ from cosim.study.source import Source
 from cosim.study.sweep import run_sweep
 from cosim.study.table import RunTable
 from cosim.tables import ReadOptions, read_table
+from cosim.user_blocks import models_named
 from fmus.fmi.builder import build_fmu
 from fmus.fmi.launcher import host_warning
 from fmus.version import VERSION
@@ -94,7 +96,7 @@ def compare(
     source = Source(scenario, settings, stop, profile, column, scale_to, read)
     scenarios = contenders(source, _names(controllers))
     with _folder(out) as folder:
-        comparison = run_comparison(scenarios, folder, timeout, warn=warnings.warn)
+        comparison = run_comparison(scenarios, folder, timeout, warn=_warn_from_study)
     if comparison.interrupted:
         raise KeyboardInterrupt
     unfinished = [
@@ -130,11 +132,33 @@ def sweep(
     source = Source(scenario, settings, stop, profile, column, scale_to, read)
     plan = Plan(source, build_axes(vary, samples, seed), _names(controllers))
     with _folder(out) as folder:
-        outcome = run_sweep(plan, folder, jobs, scheduler, timeout, warn=warnings.warn)
+        outcome = run_sweep(plan, folder, jobs, scheduler, timeout, warn=_warn_from_study)
     if outcome.interrupted:
         raise KeyboardInterrupt
     _warn([*failures(outcome.table), *outcome.warnings])
     return _frame(outcome.table)
+
+
+def identify(
+    data: Name,
+    *,
+    fuel_flow: str | int | None = None,
+    current: str | int | None = None,
+    voltage: str | int | None = None,
+    read: Mapping[str, Any] | None = None,
+    fit_share: float = 0.4,
+    seed: int = 0,
+    out: Name | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Fit RobustNmpc's model to a log. Returns the tables `parameters` and `errors`."""
+    given = {"fuel_flow": fuel_flow, "current": current, "voltage": voltage}
+    columns = {name: None if column is None else str(column) for name, column in given.items()}
+    options = checked(ReadOptions, dict(read or {}))
+    with _folder(out) as folder:
+        study = identify_file(Path(data), folder, columns, options, fit_share, seed, _warn_from_study)
+    parameters = pd.DataFrame({"value": study.parameters, "uncertainty": study.uncertainties})
+    errors = pd.DataFrame([study.fitted, study.validated], index=["fitted", "validated"])
+    return {"parameters": parameters, "errors": errors}
 
 
 def export_system(
@@ -171,9 +195,10 @@ def read_profile(
     return profile
 
 
-def build(fmus: str | Iterable[str] = (), out: Name = "build/fmus") -> list[Path]:
-    """Build shipped FMUs, all by default, into `out`/<Name>.fmu."""
-    built = [build_fmu(model) for model in [model_of(name) for name in _names(fmus) or FMUS]]
+def build(fmus: Name | Iterable[Name] = (), out: Name = "build/fmus") -> list[Path]:
+    """Build shipped FMUs (all by default), or the Blocks in your Python files, into `out`/<Name>.fmu."""
+    built = [build_fmu(model) for model in models_named(_names(fmus))]
+    _warn(filter(None, [host_warning()]))
     Path(out).mkdir(parents=True, exist_ok=True)
     return [shutil.copyfile(path, Path(out) / path.name) for path in built]
 
@@ -209,6 +234,10 @@ def _folder(out: Name | None) -> Iterator[Path]:
         else contextlib.nullcontext(out) as folder
     ):
         yield Path(folder)
+
+
+def _warn_from_study(message: str) -> None:
+    warnings.warn(message, stacklevel=4)  # at the line of the user's call
 
 
 def _warn(messages: Iterable[str]) -> None:

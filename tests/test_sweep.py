@@ -34,6 +34,7 @@ def test_grid_gives_the_closed_form_and_a_report(toy, tmp_path):
     expected = [final_level(lag, gain) for lag in (1, 5) for gain in (0.5, 1)]
     assert list(table["extra.end"]) == pytest.approx(expected, rel=1e-12)
     assert list(table["within_limits"]) == [level <= 0.9 for level in expected]
+    assert table["broken_limits"].dropna().to_dict() == {1: "controller.level"}
     assert not table["extra.earlier"].any()
     assert "4 of 4 cases finished (3 within limits)" in result.stdout
     dom, log = rendered(out / "report.html")

@@ -40,11 +40,12 @@ def cases_table(table: RunTable, kpis: list[str], most: int) -> Table:
             row["state"],
             yes_or_no(row.get("within_limits")),
             *(table.kpis[key]._replace(value=row[key]).text if key in row else "–" for key in kpis),
+            row["broken_limits"],
         ]
         for row in table.rows[:most]
     ]
     title = "Cases" if len(rows) == len(table.rows) else f"The first {most} cases"
-    return Table(title, [*table.labels, "state", "within_limits", *kpis], rows)
+    return Table(title, [*table.labels, "state", "within_limits", *kpis, "broken_limits"], rows)
 
 
 def spread_tables(table: RunTable, axes: list[Axis]) -> list[Table]:

@@ -14,6 +14,7 @@ Series = Mapping[str, tuple[Array, Array]]
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7a5195", "#8c6d31", "#d55e00")
+_DASHES = ("solid", "dot", "dashdot")
 _PANEL, _GAP = 170, 62  # px
 _HEATMAP_TIMES = 400
 
@@ -73,11 +74,13 @@ def _lines(plot: Plot, runs: Mapping[str, Series], scoring: Scoring) -> list[dic
                 continue
             if column == scoring.table.setpoint:
                 name, line = column, {"color": "#1c2430", "dash": "dash", "width": 1}
-            elif len(runs) == 1 or given:
+            elif len(runs) == 1:
                 name, line = column, {"color": COLOURS[position % len(COLOURS)], "width": 1.5}
+            elif given:  # the colours belong to the runs
+                name, line = column, {"color": "#718096", "dash": _DASHES[position % 3], "width": 1.5}
             else:
                 name = run if len(plot.columns) == 1 else f"{run}: {column}"
-                dash = ("solid", "dot", "dashdot")[position % 3]
+                dash = _DASHES[position % 3]
                 line = {"color": COLOURS[number % len(COLOURS)], "dash": dash, "width": 1.5}
             time, values = series[column]
             points = {"x": np.round(time, 9).tolist(), "y": rounded(values)}

@@ -33,14 +33,17 @@ class RunTable:
 
     def fill(self, runs: Iterable[tuple[dict[str, Any], Result, Scoring]]) -> "RunTable":
         for labels, result, scoring in runs:
-            row = labels | {"state": result.state, "message": result.message}
+            row = labels | {"state": result.state, "broken_limits": "", "message": result.message}
             if result.finished:
                 kpis = result.kpis
                 found = headline_kpis(kpis, scoring) | limit_kpis(kpis, scoring) | status_kpis(kpis)
                 found |= timing_kpis(kpis) if self.timed else {}
                 self.kpis |= found
                 row |= {key: kpi.value for key, kpi in found.items()}
-                row["within_limits"] = all(limit["depth"] <= limit["tolerance"] for limit in kpis["limits"])
+                broken = [
+                    limit["variable"] for limit in kpis["limits"] if limit["depth"] > limit["tolerance"]
+                ]
+                row |= {"within_limits": not broken, "broken_limits": " ".join(dict.fromkeys(broken))}
             self.rows.append(row)
         self.kpis = dict(sorted(self.kpis.items(), key=lambda item: _rank(item[0])))
         never = {key: 0.0 for key in self.kpis if key.startswith("status_time.")}
@@ -49,7 +52,7 @@ class RunTable:
 
     @property
     def columns(self) -> list[str]:
-        return [*self.labels, "state", "within_limits", *self.kpis, "message"]
+        return [*self.labels, "state", "within_limits", *self.kpis, "broken_limits", "message"]
 
     @property
     def unfinished(self) -> list[dict[str, Any]]:
