@@ -82,13 +82,16 @@ def operating_point(stack: DirModel, inputs: DirInputs) -> OperatingPoint:
             f"the controller's stack model gives no voltage at {inputs.current:g} A: "
             "narrow min_bank_current and max_bank_current, or check its parameters"
         )
+    return OperatingPoint(inputs, state, voltage, linear_model(stack, state, inputs))
 
+
+def linear_model(stack: DirModel, state: Sequence[float], inputs: DirInputs) -> LinearModel:
     def equations(x: Array, u: Array) -> tuple[list[float], list[float]]:
         stack.hold(DirInputs(*u.tolist()))
         derivatives, voltage, _ = stack.evaluate(x.tolist())
         return derivatives, [x[TEMPERATURE], voltage, *stack.utilizations()]
 
-    return OperatingPoint(inputs, state, voltage, linearise(equations, np.array(state), np.array(inputs)))
+    return linearise(equations, np.array(state), np.array(inputs))
 
 
 def gaps_between(points: Sequence[OperatingPoint], size: Size) -> Array:

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from controllers.multilinear.bank import gaps_between, operating_point, relative_size
+from controllers.multilinear.bank import OperatingPoint, gaps_between, operating_point, relative_size
 from controllers.multilinear.planner import Planner, Situation
 from controllers.toolbox.dir_observer import DirObserver
 from controllers.toolbox.gap import choose_bank
@@ -15,7 +15,6 @@ from controllers.toolbox.trend import Trend
 from fmus.block import Status
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
-from fmus.numerics.linearise import LinearModel
 from fmus.physics.dir_model import DirInputs, DirModel
 from fmus.physics.dir_parameters import DirParameters
 from fmus.plant import ports
@@ -103,12 +102,8 @@ class MultilinearMpc(DirParameters, SampledController):
         """The stack's inputs in steady operation at `current`."""
         raise NotImplementedError
 
-    def _planner(self, member: int) -> Planner:
-        """The linear MPC of this member of the bank."""
-        raise NotImplementedError
-
-    def _observe(self) -> Situation:
-        """Update the estimate, and state this sample's problem."""
+    def _observe(self) -> tuple[Planner, Situation]:
+        """Update the estimate, and state this sample's problem and the linear MPC that is to solve it."""
         raise NotImplementedError
 
     def _outputs_after(self, command: Array) -> Array:
@@ -197,7 +192,8 @@ class MultilinearMpc(DirParameters, SampledController):
         if self.nonlinear_check:
             check = lambda move: self._outputs_after(self._made_safe(self.command + move))  # noqa: E731
         try:
-            plan = self._planner(self.active_model - 1).plan(self._observe(), self.warm_start, check)
+            planner, situation = self._observe()
+            plan = planner.plan(situation, self.warm_start, check)
         except (ArithmeticError, np.linalg.LinAlgError):
             plan = None
         if plan is None:
@@ -210,8 +206,8 @@ class MultilinearMpc(DirParameters, SampledController):
         return Status.LIMITED if plan.limited or self._saturated() else Status.OK
 
     @property
-    def _active(self) -> LinearModel:
-        return self.points[self.bank.members[self.active_model - 1]].model
+    def _active(self) -> OperatingPoint:
+        return self.points[self.bank.members[self.active_model - 1]]
 
     def _coming_current(self) -> float:
         """The current on which the bank is switched."""

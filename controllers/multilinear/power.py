@@ -69,9 +69,6 @@ class MultilinearMpcPower(MultilinearMpc):
         utilizations = self.target_fuel_utilization, self.target_air_utilization
         return inputs_at(stack, current, *utilizations, self.bank_inlet_temperature)
 
-    def _planner(self, member: int) -> Planner:
-        return self._planners[member]
-
     def _prediction_model(self, point: OperatingPoint) -> LinearModel:
         """From fuel, air and current to power, the two utilisations and the temperature."""
         a, b, c, d = point.model
@@ -123,9 +120,9 @@ class MultilinearMpcPower(MultilinearMpc):
         """Power, the utilisation errors and temperature, for inputs that the model already holds."""
         power = self.observer.model.voltage(state) * command[2] + self.power_bias
         # The bank's linearised utilisations are at their targets exactly when the true ones are.
-        return np.array([power, *(self._active.d[2:, :3] @ command), state[TEMPERATURE]])
+        return np.array([power, *(self._active.model.d[2:, :3] @ command), state[TEMPERATURE]])
 
-    def _observe(self) -> Situation:
+    def _observe(self) -> tuple[Planner, Situation]:
         observer, inputs = self.observer, self._coming_inputs(self.command.tolist())
         if self.sample_count:
             present = [inputs.fuel_flow, inputs.air_flow, max(self.current, 0.0)]
@@ -139,7 +136,7 @@ class MultilinearMpcPower(MultilinearMpc):
         lower = np.tile([*self._least_flows, self.min_current, 0.0, 0.0], (self.control_horizon, 1))
         upper = np.tile([*self._most_flows, self.max_current, np.inf, np.inf], (self.control_horizon, 1))
         lower[0, :2] = self._flows_for(max(self.current, inputs.current))
-        return Situation(
+        return self._planners[self.active_model - 1], Situation(
             slope=np.array(slope),
             outputs=self._outputs(observer.state, self.command),
             targets=np.array([self.power_setpoint, 0.0, 0.0]),

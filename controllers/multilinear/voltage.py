@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from controllers.multilinear.bank import OperatingPoint, inputs_at, inputs_for_voltage
+from controllers.multilinear.bank import inputs_at, inputs_for_voltage, linear_model
 from controllers.multilinear.buffer import Buffer, buffer_integrator, slope_and_drive
 from controllers.multilinear.core import MultilinearMpc
 from controllers.multilinear.planner import Planner, Situation, Tuning
 from controllers.toolbox.dir_observer import DirObserver
-from fmus.declarations import Input, Parameter, State
+from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
 from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
@@ -22,6 +22,8 @@ _VOLTAGE_SCALE = 70.0  # V
 _MOVE_SCALES = np.array([4.0, 20.0])  # mol/s of fuel and air; the latter is that of section 5.1.4
 # A capacitor whose time constant is below this share of a sample is left out of the model.
 _NEGLIGIBLE = 0.01
+_REACTANTS = [0, 5]  # H2 and O2, in the state
+_REACH = 2.0  # the factor in their pressures within which a model of the bank is trusted
 _LAST_MOVE = 0.8  # of the horizon
 _RATE_PENALTY = 100.0  # per K/s
 _STARVATION_PENALTY = 1e4  # per scale of flow
@@ -42,6 +44,8 @@ class MultilinearMpcVoltage(MultilinearMpc):
     load_current = Input(200.0, "A", "Current that the load draws", min=-1e5, max=1e5, nominal=100)
     buffer_capacitance = Input(0.0, "F", "Capacitance in parallel; 0 is none", min=0, max=1e7, nominal=500)
     buffer_resistance = Input(0.0, "Ohm", "Its series resistance", min=0, max=100, nominal=0.01)
+
+    off_bank_samples: int = Output("", "Samples so far from the bank that it was not used", integer=True)
 
     bank_voltage = Parameter(220.0, "V", "Voltage of the bank's models", source=_STEADY, min=0.1, max=1e5)
     target_fuel_utilization = Parameter(
@@ -106,22 +110,39 @@ class MultilinearMpcVoltage(MultilinearMpc):
             return None
         return Buffer(self.buffer_capacitance, self.buffer_resistance, self.buffer_delay)
 
-    def _planner(self, member: int) -> Planner:
+    def _model_and_planner(self, inputs: DirInputs) -> tuple[LinearModel, Planner]:
+        buffer, stack, state = self._buffer, self.observer.model, self.observer.state
+        # The voltage's gain is inverse to each reactant's pressure, so far from its own a model misleads.
+        near = all(1.0 / _REACH < state[i] / self._active.state[i] < _REACH for i in _REACTANTS)
+        inputs = inputs._replace(current=max(inputs.current, 0.1 * self.min_bank_current))
+        if self.nonlinear_check and not near:
+            model = linear_model(stack, self._unstarved(state), inputs)
+            model.d[2] = self._active.model.d[2]
+            if model.d[1, 2] < 0.0:  # a collapsed voltage has no slopes
+                self.off_bank_samples += 1
+                return model, Planner(self._prediction_model(model, buffer), self._tuning(buffer))
         # The capacitor is an input, which design() cannot see, so planners are built when first needed.
-        buffer = self._buffer
         if buffer != self._planned_for:
             self._planned_for, self._planners = buffer, {}
-        if member not in self._planners:
-            model = self._prediction_model(self.points[self.bank.members[member]], buffer)
-            self._planners[member] = Planner(model, self._tuning(buffer))
-        return self._planners[member]
+        model = self._active.model
+        if self.active_model not in self._planners:
+            self._planners[self.active_model] = Planner(
+                self._prediction_model(model, buffer), self._tuning(buffer)
+            )
+        return model, self._planners[self.active_model]
 
-    def _prediction_model(self, point: OperatingPoint, buffer: Buffer | None) -> LinearModel:
+    def _unstarved(self, state: list[float]) -> list[float]:
+        """`state` with reactants within reach of the load's rest. The gains below that do not last."""
+        point = min(self.points, key=lambda point: abs(point.inputs.current - self.load_current))
+        share = self.load_current / point.inputs.current / _REACH
+        return [max(x, share * point.state[i]) if i in _REACTANTS else x for i, x in enumerate(state)]
+
+    def _prediction_model(self, model: LinearModel, buffer: Buffer | None) -> LinearModel:
         """From fuel and air to voltage, fuel utilisation, the spare flows if buffered, and temperature."""
         if buffer is None:
-            a, b, c, d = point.model
+            a, b, c, d = model
             return LinearModel(a, b[:, :2], c[[1, 2, 0]], d[[1, 2, 0], :2])
-        a, b, c, d = buffer.augmented(point.model)
+        a, b, c, d = buffer.augmented(model)
         needed = np.outer(self._least_per_amp, np.eye(len(a))[-1])  # eq. 5.29, for both gases
         return LinearModel(a, b, np.vstack([c[1:3], -needed, c[0]]), np.vstack([d[1:3], np.eye(2), d[0]]))
 
@@ -155,9 +176,15 @@ class MultilinearMpcVoltage(MultilinearMpc):
         inputs = DirInputs(fuel_flow, least[1], current, self.fuel_temperature, self.air_temperature)
         air_flow = min(max(self._cooling_air(inputs), least[1]), self.max_air_flow)
         gain = max(float(np.interp(current, self._currents, self._air_gains)), 10.0 * self.size.voltage)
-        air_flow *= math.exp(min(max((self.voltage_setpoint - self.voltage) / gain, -0.3), 0.3))
+        # Where that would be too hot, the rest is at the temperature limit instead.
+        too_hot = (self.temperature - self.max_temperature) / max(
+            self.temperature - self.air_temperature, 50.0
+        )
+        change = max((self.voltage_setpoint - self.voltage) / gain, too_hot)
+        air_flow *= math.exp(min(max(change, -0.3), 0.3))
         command = np.array([fuel_flow, min(max(air_flow, least[1]), self.max_air_flow)])
         self.previous_command, self.start_current = command, current
+        self.off_bank_samples = 0
         self.integrator = buffer_integrator(self.size)
         self._start(command, inputs._replace(air_flow=float(command[1])))
 
@@ -189,11 +216,11 @@ class MultilinearMpcVoltage(MultilinearMpc):
     def _outputs(self, state: list[float], command: Array, current: float) -> Array:
         """The prediction model's outputs, for inputs that the model already holds."""
         # The bank's linearised utilisation is at its target exactly when the true one is.
-        utilization_error = self._active.d[2, :3] @ [*command, current]
+        utilization_error = self._active.model.d[2, :3] @ [*command, current]
         spare = [] if self._buffer is None else command - self._least_per_amp * current
         return np.array([self.observer.model.voltage(state), utilization_error, *spare, state[TEMPERATURE]])
 
-    def _observe(self) -> Situation:
+    def _observe(self) -> tuple[Planner, Situation]:
         observer, measured, buffer = self.observer, max(self.current, 0.0), self._buffer
         if self.sample_count:
             # The current ran from one known value to the other. When a load step came is not known.
@@ -209,15 +236,15 @@ class MultilinearMpcVoltage(MultilinearMpc):
 
         current = self.start_current if buffer is None else measured
         inputs = self._coming_inputs([*self.command.tolist(), current])
+        (_, _, c, d), planner = self._model_and_planner(inputs)
         observer.model.hold(inputs)
         slope = observer.model.derivatives(observer.state)
         if buffer is not None:
             # With the linear model's own gains, so that their error cannot make the predicted voltage jump.
-            _, _, c, d = self._active
             slope.append(buffer.current_slope(c[1] @ slope, -d[1, 2], current - self.load_current))
         lower = np.tile(self._flows_for(current if buffer is None else 0.0), (self.control_horizon, 1))
         lower[0] = self._flows_for(self.start_current)
-        return Situation(
+        return planner, Situation(
             slope=np.array(slope),
             outputs=self._outputs(observer.state, self.command, current),
             targets=np.array([self.voltage_setpoint, 0.0]),
