@@ -7,7 +7,7 @@ import numpy as np
 from controllers.thermal import plant_model as y
 from controllers.thermal.core import AIR_MARGIN, PlantController
 from controllers.thermal.mpc_parameters import ThermalMpcParameters
-from controllers.thermal.planning import Horizon, SoftProblem
+from controllers.thermal.planning import Forecast, Horizon, SoftProblem
 from controllers.thermal.plant_model import Measurements, PlantModel
 from controllers.thermal.stack_estimates import CellKalmanFilter, DirEstimate, StackEstimate
 from controllers.toolbox.qp import WarmStart
@@ -41,15 +41,15 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
 
     plant = State()
     profile = State()  # the filter that resolves the cell, where the prediction model does not
-    forecast = State()  # the previews, from the one for this sample on
+    previews = State()  # from the one for this sample on
     plan = State()  # outputs at which to linearise next; None until the estimates have been started
     warm_start = State()
 
     def design(self) -> None:
         super().design()
         self._require_order(("min_temperature", "max_temperature"), ("target_temperature", "max_temperature"))
-        self._previews = round(self.preview_time / self.sample_time)
-        if abs(self._previews * self.sample_time - self.preview_time) > 1e-6:
+        self._ahead = round(self.preview_time / self.sample_time)
+        if abs(self._ahead * self.sample_time - self.preview_time) > 1e-6:
             raise ValueError(
                 f"preview_time = {self.preview_time:g} s must be a multiple of "
                 f"sample_time = {self.sample_time:g} s"
@@ -80,7 +80,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         self.profile = self._filter(self.volumes) if self.stack_model == "lumped" else None
         converter = ConverterParameters.read_from(self, "converter_")
         self.plant = PlantModel(stack, self._bop, converter, self.cell_count, self.sample_time)
-        self.forecast = np.full(self._previews + 1, self.power_preview)
+        self.previews = np.full(self._ahead + 1, self.power_preview)
         self.plan, self.warm_start, self.solver_failures = None, WarmStart(), 0
         self.max_cell_temperature = self.min_cell_temperature = self.temperature
         # On its way to rest a host can give measurements that no model fits. The first sample tries again.
@@ -117,7 +117,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         return outputs
 
     def sample(self) -> Status:
-        self.forecast = np.append(self.forecast[1:], self.power_preview)
+        self.previews = np.append(self.previews[1:], self.power_preview)
         command = self._command()
         try:
             solved = self._optimise(command, self._observe(command))
@@ -141,31 +141,31 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         directions = np.diag(self._sizes)
         directions[y.AIR, y.FUEL] = command[y.AIR] / command[y.FUEL] * self._sizes[y.FUEL]
         models = plant.along(command, points)
-        predicted, distant = horizon.predict(models, outputs, slope / plant.scale(len(slope)), directions)
+        predicted = horizon.predict(models, outputs, slope / plant.scale(len(slope)), directions)
         commands = horizon.commands(command, directions)
 
-        problem = SoftProblem(predicted.shape[-1] - 1)
-        self._add_costs(problem, predicted, distant)
+        problem = SoftProblem(commands.shape[-1] - 1)
+        self._add_costs(problem, predicted)
         self._add_command_limits(problem, commands)
         self._add_plant_limits(problem, predicted)
         moves = problem.solve(self.warm_start)
         if moves is None:
             return None
-        self.plan = predicted[np.add(horizon.nodes[1:], 1)] @ moves
+        self.plan = predicted.levels[np.add(horizon.nodes[1:], 1)] @ moves
         held_back = self.warm_start.active and abs(self.power_setpoint - self.power) > 0.01 * self.rated_power
         return commands[0] @ moves, Status.LIMITED if held_back else Status.OK
 
-    def _add_costs(self, problem: SoftProblem, predicted: Array, distant: Array) -> None:
+    def _add_costs(self, problem: SoftProblem, predicted: Forecast) -> None:
         horizon = self._horizon
         # Only the preview's changes count, so one that is biased or left unconnected does no harm.
-        ahead = np.minimum(np.arange(1, horizon.samples + 1), self._previews)
-        demand = self.power_setpoint + self.forecast[ahead] - self.forecast[0]
-        problem.track(predicted[1:, y.POWER], demand, self.power_weight / self.rated_power)
+        ahead = np.minimum(np.arange(1, horizon.samples + 1), self._ahead)
+        demand = self.power_setpoint + self.previews[ahead] - self.previews[0]
+        problem.track(predicted.levels[1:, y.POWER], demand, self.power_weight / self.rated_power)
         problem.track(
-            predicted[1:, y.UTILIZATION], self.target_fuel_utilization, self.fuel_utilization_weight
+            predicted.levels[1:, y.UTILIZATION], self.target_fuel_utilization, self.fuel_utilization_weight
         )
         # Only added air serves the temperature, so a stack that stays cool leaves no power offset.
-        outlet = distant[y.OUTLET].copy()
+        outlet = predicted.distant[y.OUTLET].copy()
         outlet[1 + y.FUEL :: 3] = outlet[1 + y.CURRENT :: 3] = 0.0
         problem.track(outlet, self.target_temperature, self.temperature_weight)
         weights = np.outer(
@@ -188,14 +188,15 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         ramp = self.max_current_rate * self.sample_time / self.max_current
         problem.limit(np.eye(commands.shape[-1])[1 + y.CURRENT :: 3], -ramp, ramp)
 
-    def _add_plant_limits(self, problem: SoftProblem, predicted: Array) -> None:
+    def _add_plant_limits(self, problem: SoftProblem, predicted: Forecast) -> None:
         """Tables 2 and 5, at the end of each block."""
         rows, ends = self.plant.rows, self._horizon.ends
-        levels, rates = predicted[ends], (predicted[ends] - predicted[ends - 1]) / self.sample_time
+        levels = predicted.levels[ends]
         warming = self.max_temperature_rate
-        problem.limit(rates[:, rows.rated] / warming, -self.cooling_rate_ratio, 1.0, _PENALTY)
+        problem.limit(predicted.rates[:, rows.rated] / warming, -self.cooling_rate_ratio, 1.0, _PENALTY)
         if self.stack_model != "1D":  # which sees for itself what the inlets do to the cell
             cooling = np.array([self.max_fuel_cooling_rate, self.max_air_cooling_rate])
+            rates = (levels - predicted.levels[ends - 1]) / self.sample_time
             inlets = rates[:, [y.FUEL_INLET, y.AIR_INLET]] / cooling[:, None]
             problem.limit(
                 inlets,

@@ -1,6 +1,7 @@
 """The velocity-form prediction along a sequence of linear models, and a QP with soft limits built on it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,14 @@ from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
 
 _BLOCKS = 8
+
+
+class Forecast(NamedTuple):
+    """Predictions of all outputs."""
+
+    levels: Array  # at samples 0 to N
+    rates: Array  # their derivatives at the end of each block
+    distant: Array  # at the end of the outlook, with the commands held
 
 
 class Horizon:
@@ -39,8 +48,8 @@ class Horizon:
 
     def predict(
         self, models: Sequence[LinearModel], outputs: Array, slope: Array, directions: Array
-    ) -> tuple[Array, Array]:
-        """The outputs at samples 0 to N (eq. 21), and at the end of the outlook with the commands held."""
+    ) -> Forecast:
+        """Eq. 21, with the derivative of the state standing in for its last change."""
         inputs = directions.shape[1]
         steps = []
         for model in models:
@@ -50,6 +59,7 @@ class Horizon:
         velocity[:, 0] = slope
         changes = np.zeros((self.samples + 1, len(outputs), velocity.shape[1]))
         changes[0, :, 0] = outputs
+        rates, ends = [], set(self.ends.tolist())
         for sample, (block, number) in enumerate(
             zip(self._block.tolist(), self._model.tolist(), strict=True)
         ):
@@ -57,10 +67,12 @@ class Horizon:
             velocity[:, 1 + inputs * block : 1 + inputs * (block + 1)] += push
             changes[sample + 1] = reach @ velocity
             velocity = carry @ velocity
+            if sample + 1 in ends:
+                rates.append(models[number].c @ velocity)
         for _ in range(self._doublings):
             reach, carry = reach + reach @ carry, carry @ carry
-        predicted = np.cumsum(changes, axis=0)
-        return predicted, predicted[-1] + reach @ velocity
+        levels = np.cumsum(changes, axis=0)
+        return Forecast(levels, np.array(rates), levels[-1] + reach @ velocity)
 
 
 class SoftProblem:

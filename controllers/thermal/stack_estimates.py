@@ -175,11 +175,12 @@ class CellKalmanFilter:
 class DirEstimate:
     """The lumped DirStack, whose one temperature is measured."""
 
-    state_fields = ("observer",)
+    state_fields = ("observer", "_inputs")
 
     def __init__(self, parameters: DirParameters, period: float) -> None:
         self.observer, self._period = DirObserver(parameters, period, 5.0 * period), period
         self.temperature_rows = self.rate_rows = np.eye(TEMPERATURE + 1)[TEMPERATURE:]
+        self.state = self.slope = self._inputs = np.empty(0)
         self.densities = np.empty(0)  # its cell area is a reforming area, and gives no current density
 
     def start(self, inputs: Array, voltage: float, temperature: float) -> None:
@@ -187,7 +188,8 @@ class DirEstimate:
         self._read(inputs)
 
     def update(self, inputs: Array, voltage: float, temperature: float) -> None:
-        self.observer.update([(DirInputs(*inputs.tolist()), self._period)], voltage, temperature)
+        halves = [(DirInputs(*held.tolist()), 0.5 * self._period) for held in (self._inputs, inputs)]
+        self.observer.update(halves, voltage, temperature)
         self._read(inputs)
 
     def _read(self, inputs: Array) -> None:

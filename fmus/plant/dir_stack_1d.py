@@ -47,7 +47,7 @@ class DirStack1D(CellParameters, _Profiles, DirPorts, Block):  # type: ignore[mi
     air_temperature = ports.inlet_temperature_input("air", 1050.0)
 
     temperature = Output("K", "Temperature of the gas at the outlet", nominal=1000)
-    temperature_rate = Output("K/s", "Instantaneous rate of change of the mean temperature")
+    temperature_rate = Output("K/s", "Instantaneous rate of change of the solid at the outlet")
     mean_temperature = Output(
         "K", "Mean of the cell and interconnect, weighted by heat capacity", nominal=1000
     )
@@ -101,7 +101,7 @@ class DirStack1D(CellParameters, _Profiles, DirPorts, Block):  # type: ignore[mi
 
         self.temperature = float(model.outlet_temperature(values, balance.flows))
         self.mean_temperature = float(np.vdot(model.heat_shares, values[:, :STATES]))
-        self.temperature_rate = float(np.vdot(model.heat_shares, rates))
+        self.temperature_rate = float(rates[-1].mean())
         self.min_cell_temperature, self.max_cell_temperature = float(cell.min()), float(cell.max())
         self.peak_spatial_gradient = float(np.abs(np.diff(cell) / model.spacing).max(initial=0.0))  # eq. 16
         self.peak_temporal_gradient = float(np.abs(rates[:, CELL]).max())  # eq. 17
