@@ -14,7 +14,9 @@ def main() -> None:
         path, start = Path(folder) / "load.csv", datetime(2024, 1, 1)
         with path.open("w") as file:
             file.write("time,power [kW]\n")
-            file.writelines(f"{start + timedelta(seconds=10 * row)},{row % 997 / 10}\n" for row in range(ROWS))
+            file.writelines(
+                f"{start + timedelta(seconds=10 * row)},{row % 997 / 10}\n" for row in range(ROWS)
+            )
         cost = command_cost("profile", path)
     show("profile of a million timestamped rows", cost.seconds, "s")
     show("  its memory", cost.megabytes, "MB")
