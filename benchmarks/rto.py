@@ -4,7 +4,8 @@ from benchmarks.measure import run_cost, show
 
 
 def main() -> None:
-    short, _ = run_cost("rto-ageing", "--stop", "36000")
+    # Both runs record as many rows, because the report grows with them until its plots are full.
+    short, _ = run_cost("rto-ageing", "--stop", "36000", "--set", "record_step=6")
     whole, _ = run_cost("rto-ageing")
     show("rto-ageing, 100 h", whole.seconds, "s", "at most 60")
     show("its peak memory", whole.megabytes, "MB")
