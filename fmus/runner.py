@@ -56,13 +56,15 @@ class Runner:
     def set(self, variable: Variable, value: Any) -> None:
         """Take an input or parameter. A value that is refused stops every step until it is replaced."""
         name = variable.name
-        if variable.causality == "output":
-            raise ModelError(f"{name} is an output and cannot be set")
         if variable.causality == "input":
             if not math.isfinite(value):
                 self._refuse(name, f"input {name} is {value}: it must be {variable.allowed}")
                 return
-            value = self._clamp(variable, value)
+            low, high = variable.min, variable.max
+            if self._clamped or low is None or high is None or not low <= value <= high:
+                value = self._clamp(variable, value)
+        elif variable.causality == "output":
+            raise ModelError(f"{name} is an output and cannot be set")
         elif self.running and not variable.tunable:
             if value != getattr(self.block, name):
                 raise ModelError(f"{name} is fixed once initialisation has ended")

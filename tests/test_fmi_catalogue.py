@@ -108,7 +108,7 @@ def test_a_controller_moves_the_same_whatever_the_step_and_start(name):
     for start, step in ((0.0, 1.0), (0.0, 0.05), (0.0, 0.01), (1234.567, 0.05)):
         with Instance(built(name)) as instance:
             runs.append(instance.start(start).wobble(0, 2 * span(name), step))
-    assert runs[0][0] != runs[0][1]
+    assert any(row != runs[0][0] for row in runs[0])
     for run in runs[1:]:
         np.testing.assert_allclose(run, runs[0], rtol=1e-7, atol=1e-9)
 

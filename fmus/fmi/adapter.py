@@ -100,10 +100,16 @@ class BlockSlave(Fmi2Slave):
             self._fail(ModelError("fmi2ExitInitializationMode was called outside initialisation"))
 
     def do_step(self, current_time: float, step_size: float) -> bool:
-        if self._terminated:
-            self._fail(ModelError("a step was asked for after fmi2Terminate"))
+        try:  # not through _guarded, since this runs at every step
+            if self._terminated:
+                raise ModelError("a step was asked for after fmi2Terminate")
+            self._runner.step(current_time, step_size)
+        except BaseException as error:
+            self._fail(error)
             return False
-        return self._guarded(self._runner.step, current_time, step_size)
+        if self._block.messages:
+            self._pass_on_warnings()
+        return True
 
     def terminate(self) -> None:
         self._terminated = self._runner.running
@@ -127,7 +133,7 @@ class BlockSlave(Fmi2Slave):
         return self._get(references, float)
 
     def get_integer(self, references: list[int]) -> list[int]:
-        return [int(value) for value in self._get(references, int)]
+        return [*map(int, self._get(references, int))]
 
     def get_boolean(self, references: list[int]) -> list[bool]:
         return self._get(references, bool)
