@@ -70,6 +70,15 @@ def test_catalogue_and_build(tmp_path):
     assert list(cosim.variables(built).loc["capacitance", ["causality", "unit"]]) == ["parameter", "F"]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_identify_finds_the_stacks_hydrogen_lag(run):
+    tables = cosim.identify(run("wiener-excitation").folder / "results.csv")
+    assert tables["parameters"]["value"]["time_constant_h2"] == pytest.approx(
+        26.1, rel=0.05
+    )  # Padullés et al.
+    assert list(tables["errors"]["samples"]) == [2000, 3000]
+
+
 def test_read_profile(tmp_path):
     (tmp_path / "load.csv").write_text("t;load (kW)\n1;2,5\n2;3,5\n")
     profile = cosim.read_profile(tmp_path / "load.csv", read={"time_unit": "h"})
