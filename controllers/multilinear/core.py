@@ -33,6 +33,10 @@ class MultilinearMpc(DirParameters, SampledController):
 
     default_step = 0.05
 
+    # Each subclass declares these parameters with its own defaults.
+    horizon: int
+    control_horizon: int
+
     voltage = Input(248.4, "V", "Measured stack voltage", min=-1e3, max=1e5, nominal=250)
     current = Input(161.0, "A", "Measured stack current", min=-1e3, max=1e5, nominal=100)
     temperature = Input(1301.0, "K", "Measured stack temperature", min=250, max=3000, nominal=1000)
@@ -125,8 +129,14 @@ class MultilinearMpc(DirParameters, SampledController):
     def _move_delay(self) -> float:
         return self.computation_delay + self.actuator_delay
 
-    def design(self) -> None:
+    def check_parameters(self) -> None:
+        """Refuse parameters that contradict each other."""
+        if self.control_horizon > self.horizon:
+            raise ValueError(
+                f"control_horizon = {self.control_horizon} must not exceed horizon = {self.horizon}"
+            )
         self._require_order(
+            ("target_fuel_utilization", "max_fuel_utilization"),
             ("min_bank_current", "max_bank_current"),
             ("min_fuel_flow", "max_fuel_flow"),
             ("min_air_flow", "max_air_flow"),
@@ -136,12 +146,14 @@ class MultilinearMpc(DirParameters, SampledController):
                 f"computation_delay and actuator_delay add up to {self._move_delay:g} s: "
                 f"they must stay below sample_time = {self.sample_time:g} s"
             )
+
+    def design(self) -> None:
+        self.check_parameters()
         stack = DirModel(self)
         currents = np.geomspace(self.min_bank_current, self.max_bank_current, _CANDIDATES).tolist()
         self.size = relative_size(stack, self.max_bank_current)
         self.points = [operating_point(stack, self.rest_inputs(stack, current)) for current in currents]
-        self.gaps = gaps_between(self.points, self.size)
-        self.bank = choose_bank(currents, self.gaps, self.max_gap)
+        self.bank = choose_bank(currents, gaps_between(self.points, self.size), self.max_gap)
         least = [stack.fuel_per_amp / self.max_fuel_utilization, stack.air_per_amp / self.max_air_utilization]
         self._least_per_amp = _MARGIN * np.array(least)
         self._least_flows = np.array([self.min_fuel_flow, self.min_air_flow])
@@ -152,10 +164,6 @@ class MultilinearMpc(DirParameters, SampledController):
                     f"min_{gas}_flow = {least:g} mol/s is above the {flow:.3g} mol/s that "
                     f"min_bank_current = {self.min_bank_current:g} A needs"
                 )
-
-    def _require_horizons(self, control_horizon: int, horizon: int) -> None:
-        if control_horizon > horizon:
-            raise ValueError(f"control_horizon = {control_horizon} must not exceed horizon = {horizon}")
 
     def _start(self, command: Array, inputs: DirInputs) -> None:
         """Begin at rest, with the stack at `inputs`."""

@@ -48,13 +48,14 @@ class MultilinearMpcPower(MultilinearMpc):
     power_bias = State()  # measured power less the model's, such as a converter's loss
     previous_inputs = State()  # the stack's flows and current at the last sample
 
-    def design(self) -> None:
+    def check_parameters(self) -> None:
+        super().check_parameters()
         self._require_order(
             ("min_current", "max_current"),
-            ("target_fuel_utilization", "max_fuel_utilization"),
             ("target_air_utilization", "max_air_utilization"),
         )
-        self._require_horizons(self.control_horizon, self.horizon)
+
+    def design(self) -> None:
         super().design()
         self._rest_per_amp = np.array(self.rest_inputs(DirModel(self), 1.0)[:2])
         self._most_current = min(self.max_current, *(self._most_flows / self._least_per_amp))

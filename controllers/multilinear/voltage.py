@@ -75,8 +75,6 @@ class MultilinearMpcVoltage(MultilinearMpc):
     start_current = State()  # what the stack carries just after the last sample
 
     def design(self) -> None:
-        self._require_order(("target_fuel_utilization", "max_fuel_utilization"))
-        self._require_horizons(self.control_horizon, self.horizon)
         super().design()
         self._currents = [point.inputs.current for point in self.points]
         self._resistance = -float(np.mean([point.model.d[1, 2] for point in self.points]))
