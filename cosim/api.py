@@ -1,6 +1,6 @@
 """The functions behind `import cosim`. docs/python-api.md describes them.
 
-Every run has a process of its own, so an FMU that crashes cannot take a notebook down with it.
+Runs have worker processes, so an FMU that crashes cannot take a notebook down with it.
 """
 
 import contextlib
@@ -23,7 +23,9 @@ from cosim.errors import RunError as RunError
 from cosim.export import export_scenario
 from cosim.fmu_file import open_fmu
 from cosim.identification import identify_file
+from cosim.report.design_report import advice, write_design
 from cosim.report.sweep_report import failures
+from cosim.stack_design import design_study
 from cosim.study.cases import build_axes
 from cosim.study.compare import contenders, run_comparison
 from cosim.study.job import Job, check_timeout
@@ -137,6 +139,22 @@ def sweep(
         raise KeyboardInterrupt
     _warn([*failures(outcome.table), *outcome.warnings])
     return _frame(outcome.table)
+
+
+def design(
+    scenario: Name,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    controller: Name | None = None,
+    gap_at: Iterable[float] = (),
+    out: Name | None = None,
+) -> dict[str, pd.DataFrame]:
+    """The stack's steady-state maps, gaps and model bank, as the tables of design.json."""
+    study = design_study(Source(scenario, settings).load(controller), [float(current) for current in gap_at])
+    if out is not None:
+        write_design(study, Path(out))
+    _warn(filter(None, [*study.warnings, advice(study)]))
+    return {name: pd.DataFrame(columns) for name, columns in study.tables().items()}
 
 
 def identify(

@@ -79,6 +79,12 @@ def test_identify_finds_the_stacks_hydrogen_lag(run):
     assert list(tables["errors"]["samples"]) == [2000, 3000]
 
 
+def test_design_gives_a_metric_between_the_currents_asked_for():
+    gaps = cosim.design("grid-power", gap_at=np.array([100, 400]))["gaps"]
+    (same, apart), (back, _) = gaps.pivot(index="current", columns="other_current", values="gap").to_numpy()
+    assert same == pytest.approx(0, abs=1e-6) and 0 < apart <= 1 and back == pytest.approx(apart)
+
+
 def test_read_profile(tmp_path):
     (tmp_path / "load.csv").write_text("t;load (kW)\n1;2,5\n2;3,5\n")
     profile = cosim.read_profile(tmp_path / "load.csv", read={"time_unit": "h"})
