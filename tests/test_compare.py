@@ -48,3 +48,11 @@ def test_a_wrong_controller_is_refused_before_any_runs(tmp_path):
     )
     assert result.returncode == 2 and "did you mean 'VoltagePid'" in result.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_start_that_all_refuse_is_bad_input_and_loses_nothing(tmp_path):
+    toy = write_toy(tmp_path, build_fmu(Lag))
+    (tmp_path / "compare.csv").write_text("earlier")
+    with pytest.raises(cosim.InputError, match="the fault is refuse"):
+        cosim.compare(toy, settings={"controller.fault": "refuse"}, out=tmp_path)
+    assert (tmp_path / "compare.csv").read_text() == "earlier"

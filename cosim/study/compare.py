@@ -57,9 +57,6 @@ def run_comparison(
     check_timeout(timeout)
     try:
         out.mkdir(parents=True, exist_ok=True)
-        files = (f"{name}/{file}" for name in scenarios for file in ("results.csv", "kpis.json", REPORT))
-        for stale in (TABLE, REPORT, *files):  # they must never pass for this comparison's
-            (out / stale).unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"--out {out}: {error.strerror}") from error
     # What holds for all, such as how a profile was read, is said once and before the wait.
@@ -80,6 +77,12 @@ def run_comparison(
                 results[name] = pool.run(Job(scenario, timeout, (out / name).absolute()), report)
     except KeyboardInterrupt:
         interrupted = True
+    if all(result.state == "refused" for result in results.values()):  # so no file has been touched
+        raise InputError(next(iter(results.values())).message)
+    for name, result in results.items():
+        if result.state in ("refused", "pending"):  # earlier files must not pass for this comparison's
+            for stale in ("results.csv", "kpis.json", REPORT):
+                (out / name / stale).unlink(missing_ok=True)
 
     table = RunTable([CONTROLLER], timed=True).fill(
         ({CONTROLLER: name}, results[name], scenario.scoring) for name, scenario in scenarios.items()
