@@ -130,7 +130,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         (fuel_flow, air_flow, current), status = solved[0].tolist(), solved[1]
         self.fuel_flow = max(fuel_flow, self.fuel_for(self.min_current))
         self.air_flow = max(air_flow, self.air_for(self.fuel_flow))
-        self.current_setpoint = min(current, self.fed_current())
+        self.current_setpoint = min(max(current, 0.0), self.fed_current())
         return status
 
     def _optimise(self, command: Array, outputs: Array) -> tuple[Array, Status] | None:

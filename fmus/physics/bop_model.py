@@ -81,7 +81,7 @@ class Exchanger:
         self._conductance = (2.0 * duty + loss) / (hot - cold)
         wall = cold + duty / self._conductance
         self.loss_conductance = loss / (wall - p.ambient_temperature)
-        self._wall_capacity = p.exchanger_time_constant * (
+        self.wall_capacity = p.exchanger_time_constant * (
             duty / (wall - self._inlet) + (duty + loss) / (hot_inlet - wall) + self.loss_conductance
         )
         self._hot_capacity = p.residence_time * share * exhaust.heat_capacity(hot)
@@ -111,7 +111,7 @@ class Exchanger:
         loss = self.loss_conductance * (wall - self._parameters.ambient_temperature)
         return (
             hot_gain / self._hot_capacity,
-            -(to_hot + to_cold + loss) / self._wall_capacity,
+            -(to_hot + to_cold + loss) / self.wall_capacity,
             cold_gain / self._cold_capacity,
         )
 
