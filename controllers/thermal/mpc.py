@@ -18,10 +18,13 @@ from fmus.physics.bop_model import BopModel
 from fmus.plant import ports
 from fmus.plant.dc_dc_converter import ConverterParameters
 
-# A soft limit costs this much when it is exceeded by its own size, against about 10 for no power at all.
-_PENALTY = 1000.0
-# The plant reaches a limit a little differently from the model, so the plan keeps this share inside.
-_MARGIN = 0.01
+# Weights on the excess over each soft limit. Missing the whole rated power weighs 10 by default.
+_RATE_PENALTY, _INLET_PENALTY = 1000.0, 30.0  # per the limit itself
+_FLOW_PENALTY = 1e4  # per the flow at max_current
+_TEMPERATURE_PENALTY, _VOLTAGE_PENALTY, _DENSITY_PENALTY = 30.0, 3000.0, 1.0 / 3.0  # per K, V and A/m2
+# The plant reaches a limit a little differently from the model, so the plan keeps this far inside.
+_MARGIN, _KELVINS = 0.01, 2.0
+_COARSE = 0.9  # the share of the peak current density that a few volumes see
 
 
 class ThermalMpc(ThermalMpcParameters, PlantController):
@@ -64,6 +67,8 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         self._horizon = Horizon(self.horizon, self.sample_time, self.outlook)
         fuel = self.fuel_for(self.max_current)
         self._sizes = np.array([fuel, self.air_for(fuel), self.max_current])
+        # The least fuel for a current, over the fuel at the target utilisation.
+        self._leanest = min(self.target_fuel_utilization / ((1.0 - _MARGIN) * self.max_fuel_utilization), 1.0)
         self._least_inputs = np.array([*1e-3 * self._sizes[:2], 0.0, 250.0, 250.0])
 
     def _filter(self, volumes: int) -> CellKalmanFilter:
@@ -102,16 +107,13 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         if self.profile is not None:
             (self.profile.start if first else self.profile.update)(*measured)
             temperatures = self.profile.temperature_rows @ self.profile.state
-            outputs[rows.temperatures], outputs[rows.densities] = (
-                temperatures.max(),
-                self.profile.densities.max(),
-            )
+            # The one volume's changes are added to the worst point's present value.
+            outputs[rows.temperatures] = temperatures.max()
+            outputs[rows.densities] = self.profile.densities.max()
         if not np.isfinite(outputs).all():
             raise ArithmeticError("the estimate is not finite")
-        self.max_cell_temperature, self.min_cell_temperature = (
-            float(temperatures.max()),
-            float(temperatures.min()),
-        )
+        self.max_cell_temperature = float(temperatures.max())
+        self.min_cell_temperature = float(temperatures.min())
         if first:
             self.plan = np.tile(outputs, (len(self._horizon.nodes) - 1, 1))
         return outputs
@@ -183,8 +185,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         )
         problem.limit(air, None, max(self.most_air / self._sizes[y.AIR], air[0, 0]))
         problem.limit(air - fuel, 0.0, None)
-        leanest = self.target_fuel_utilization / ((1.0 - _MARGIN) * self.max_fuel_utilization)
-        problem.limit(fuel - min(leanest, 1.0) * current, 0.0, None)
+        problem.limit(fuel - self._leanest * current, 0.0, None)
         ramp = self.max_current_rate * self.sample_time / self.max_current
         problem.limit(np.eye(commands.shape[-1])[1 + y.CURRENT :: 3], -ramp, ramp)
 
@@ -193,30 +194,28 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         rows, ends = self.plant.rows, self._horizon.ends
         levels = predicted.levels[ends]
         warming = self.max_temperature_rate
-        problem.limit(predicted.rates[:, rows.rated] / warming, -self.cooling_rate_ratio, 1.0, _PENALTY)
+        problem.limit(predicted.rates[:, rows.rated] / warming, -self.cooling_rate_ratio, 1.0, _RATE_PENALTY)
         if self.stack_model != "1D":  # which sees for itself what the inlets do to the cell
             cooling = np.array([self.max_fuel_cooling_rate, self.max_air_cooling_rate])
             rates = (levels - predicted.levels[ends - 1]) / self.sample_time
             inlets = rates[:, [y.FUEL_INLET, y.AIR_INLET]] / cooling[:, None]
-            problem.limit(
-                inlets,
-                -1.0,
-                [self.max_fuel_warming_rate, self.max_air_warming_rate] / cooling,
-                0.03 * _PENALTY,
-            )
+            highest = [self.max_fuel_warming_rate, self.max_air_warming_rate] / cooling
+            problem.limit(inlets, -1.0, highest, _INLET_PENALTY)
 
         # The flows lag differently, so commands inside these two limits do not yet put the plant inside.
         fuel, air, current = (levels[:, :3] / self._sizes[:, None]).transpose(1, 0, 2)
-        leanest = min(self.target_fuel_utilization / ((1.0 - _MARGIN) * self.max_fuel_utilization), 1.0)
-        spare = np.stack([AIR_MARGIN * air - (1.0 + _MARGIN) * fuel, fuel - leanest * current], axis=1)
-        problem.limit(spare[None], 0.0, None, 10.0 * _PENALTY)
+        spare = np.stack([AIR_MARGIN * air - (1.0 + _MARGIN) * fuel, fuel - self._leanest * current], axis=1)
+        problem.limit(spare[None], 0.0, None, _FLOW_PENALTY)
 
-        coldest = None if self.stack_model == "lumped" else self.min_temperature + 2.0
+        coldest = None if self.stack_model == "lumped" else self.min_temperature + _KELVINS
         problem.limit(
-            levels[None, -3:, rows.temperatures], coldest, self.max_temperature - 2.0, 0.03 * _PENALTY
+            levels[None, -3:, rows.temperatures],
+            coldest,
+            self.max_temperature - _KELVINS,
+            _TEMPERATURE_PENALTY,
         )
         least_voltage = (1.0 + _MARGIN) * self.min_cell_voltage
-        problem.limit(levels[None, :, y.VOLTAGE] / self.cell_count, least_voltage, None, 3.0 * _PENALTY)
+        problem.limit(levels[None, :, y.VOLTAGE] / self.cell_count, least_voltage, None, _VOLTAGE_PENALTY)
         problem.limit(
-            levels[None, :, rows.densities], None, 0.9 * self.max_current_density, _PENALTY / 3000.0
+            levels[None, :, rows.densities], None, _COARSE * self.max_current_density, _DENSITY_PENALTY
         )
