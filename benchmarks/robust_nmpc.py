@@ -11,7 +11,22 @@ from cosim.scenario import load_scenario
 from cosim.simulation import simulate
 
 # Biagiola Table II. The bounds from noise-free data are too narrow to matter.
-PAPER_BOUNDS = {"voltage_offset_below": 384.32 - 378.89, "resistance_above": 0.1456 - 0.1289}
+PAPER_BOUNDS = {
+    "controller.voltage_offset_below": 384.32 - 378.89,
+    "controller.resistance_above": 0.1456 - 0.1289,
+}
+# The paper's sequence meets its limits so gently that feedback alone keeps them. This one has a lower
+# ceiling, inputs twice as fast, and an uncertain Nernst slope.
+HARD = {
+    "stop": 55.0,
+    "signals.mode.steps": [[0.5, 2], [8, 3], [50, 2]],
+    "signals.setpoint.steps": [],
+    "controller.max_current_rate": 20.0,
+    "controller.max_fuel_rate": 0.2,
+    "controller.max_voltage": 415.0,
+    "controller.nernst_slope_below": 0.3,
+    "controller.nernst_slope_above": 0.3,
+} | PAPER_BOUNDS
 
 _CELLS, _NERNST_SLOPE = 384, 384 * 8.314 * 1273 / (2 * 96485)
 # The Nernst logarithm of pressures in Pa less that of the Wiener model's outflows, from Table I.
@@ -47,14 +62,16 @@ def main() -> None:
     show("RobustNmpc, mean time per sample", 1e3 * timing["per_sample"], "ms")
     show("RobustNmpc, slowest sample", 1e3 * timing["slowest_step"], "ms", "under its sample time of 500")
 
-    paper = {f"controller.{name}": bound for name, bound in PAPER_BOUNDS.items()}
+    ignored = {"controller.robust": False}
     for title, settings, target in (
         ("identified bounds", {}, "0"),
-        ("the paper's bounds", paper, "0"),
-        ("the paper's bounds, ignored", paper | {"controller.robust": False}, "some"),
+        ("the paper's bounds", PAPER_BOUNDS, "0"),
+        ("the paper's bounds, ignored", PAPER_BOUNDS | ignored, ""),
+        ("harder sequence", HARD, "0"),
+        ("harder sequence, bounds ignored", HARD | ignored, "some"),
     ):
         depths = [voltage_limits(seed, settings)["depth"] for seed in range(50)]
-        show(f"Stacks of 50 outside the voltage limits, {title}", np.count_nonzero(depths), "", target)
+        show(f"Stacks of 50 past a voltage limit, {title}", np.count_nonzero(depths), "", target)
         show("  furthest outside", max(depths), "V")
 
 

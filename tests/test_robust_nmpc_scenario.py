@@ -3,19 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.robust_nmpc import PAPER_BOUNDS, voltage_limits
-
-# Both voltage limits within a minute: a lower ceiling, and inputs twice as fast as in the paper.
-SHORT = {
-    "stop": 55.0,
-    "signals.mode.steps": [[0.5, 2], [8, 3], [50, 2]],
-    "signals.setpoint.steps": [],
-    "controller.max_current_rate": 20.0,
-    "controller.max_fuel_rate": 0.2,
-    "controller.max_voltage": 415.0,
-    "controller.nernst_slope_below": 0.3,
-    "controller.nernst_slope_above": 0.3,
-} | {f"controller.{name}": bound for name, bound in PAPER_BOUNDS.items()}
+from benchmarks.robust_nmpc import HARD, voltage_limits
 
 
 def changed(run, stop, **settings):
@@ -67,13 +55,13 @@ def test_mode_3_takes_the_current_to_its_floor_and_the_voltage_to_its_ceiling(ru
 
 
 def test_the_limits_hold_on_50_stacks_inside_the_bounds():
-    limits = [voltage_limits(seed, SHORT) for seed in range(50)]
+    limits = [voltage_limits(seed, HARD) for seed in range(50)]
     assert [limit["depth"] for limit in limits] == [0] * 50
     assert min(limit["highest"] for limit in limits) > 413  # the limit was in play
 
 
 def test_without_the_bounds_some_of_them_break_the_limits():
-    depths = [voltage_limits(seed, SHORT | {"controller.robust": False})["depth"] for seed in range(6)]
+    depths = [voltage_limits(seed, HARD | {"controller.robust": False})["depth"] for seed in range(6)]
     assert max(depths) > 0.02
 
 
