@@ -63,7 +63,7 @@ class MultilinearMpcPower(MultilinearMpc):
             raise ValueError(
                 f"max_fuel_flow and max_air_flow cannot feed min_current = {self.min_current:g} A"
             )
-        tuning = self._tuning()
+        self.tuning = tuning = self._tuning()
         self._planners = [Planner(self._prediction_model(self.points[i]), tuning) for i in self.bank.members]
 
     def rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
