@@ -108,10 +108,10 @@ def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower) -> Move:
     mpc.settings.store_full_solution = False
     mpc.settings.supress_ipopt_output()
     fuel_use, air_use = plant.fuel_per_amp * u[2] / u[0], plant.air_per_amp * u[2] / u[1]
-    cost = (ours.power_weight * (voltage * u[2] - setpoint)) ** 2
+    cost = (ours.tuning.output_weights[0] * (voltage * u[2] - setpoint)) ** 2
     cost += (fuel_use - ours.target_fuel_utilization) ** 2 + (air_use - ours.target_air_utilization) ** 2
     mpc.set_objective(lterm=cost, mterm=casadi.DM(0))
-    mpc.set_rterm(u=np.array([ours.fuel_move_weight, ours.air_move_weight, ours.current_move_weight]) ** 2)
+    mpc.set_rterm(u=ours.tuning.move_weights**2)
     mpc.bounds["lower", "_x", "x"] = [1e-6] * 7 + [900.0]
     mpc.bounds["upper", "_x", "x"] = [np.inf] * 7 + [ours.max_temperature]
     mpc.bounds["lower", "_u", "u"] = [ours.min_fuel_flow, ours.min_air_flow, ours.min_current]

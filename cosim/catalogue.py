@@ -50,11 +50,6 @@ FMUS = {
         "controllers.bus_controller", "Outer loop that serves a DC load and recharges its buffer"
     ),
 }
-FMUS = {
-    name: entry
-    for name, entry in FMUS.items()
-    if (Path(__file__).parent.parent / f"{entry.module.replace('.', '/')}.py").exists()
-}
 
 
 def model_of(name: str) -> type[Block]:

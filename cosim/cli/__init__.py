@@ -1,7 +1,6 @@
 """The `sofc-cosim` command. Each command imports what it needs when it runs, so that the rest start fast."""
 
 import importlib
-import importlib.util
 import os
 import sys
 
@@ -39,8 +38,6 @@ def main() -> None:
         rich_markup_mode=None,
     )
     for command, module in _COMMANDS.items():
-        if importlib.util.find_spec(f"cosim.cli.{module}") is None:
-            continue
         app.command(command)(getattr(importlib.import_module(f"cosim.cli.{module}"), f"{command}_command"))
     try:
         app(prog_name="sofc-cosim")
