@@ -2,6 +2,7 @@
 
 import math
 
+from controllers.toolbox.checks import require_at_most
 from controllers.toolbox.sampled import SampledController
 from fmus.block import Status
 from fmus.declarations import Input, Output, Parameter, State
@@ -48,8 +49,7 @@ class BusController(SampledController):
     losses = State()
 
     def design(self) -> None:
-        if self.min_power > self.max_power:
-            raise ValueError(f"min_power = {self.min_power:g} must not exceed max_power = {self.max_power:g}")
+        require_at_most(self, "min_power", "max_power")
 
     def initialise(self) -> None:
         self.start_sampling(self.sample_time)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from controllers.toolbox.checks import require_at_most
 from controllers.toolbox.fuel_voltage import (
     NOMINAL_FLOW,
     FuelVoltageController,
@@ -54,10 +55,7 @@ class OffsetFreeMpc(PadullesParameters, FuelVoltageController):
 
     def design(self) -> None:
         super().design()
-        if self.control_horizon > self.horizon:
-            raise ValueError(
-                f"control_horizon = {self.control_horizon} must not exceed horizon = {self.horizon}"
-            )
+        require_at_most(self, "control_horizon", "horizon")
         stack = padulles_voltage_model(self, self.design_current, self.design_fuel_utilization)
         self._fuel_per_amp = stack.fuel_per_amp
         self._model = a, b, c, _ = stack.linear

@@ -138,7 +138,7 @@ def test_a_failed_solve_holds_the_fuel_and_still_protects_the_stack():
     [
         ({"min_voltage": 440.0}, "min_voltage = 440 must be below max_voltage"),
         ({"utilization_margin": 0.2}, "twice utilization_margin"),
-        ({"control_horizon": 5, "horizon": 4}, "exceeds horizon"),
+        ({"control_horizon": 5, "horizon": 4}, "must not exceed horizon"),
         ({"max_fuel_flow": 0.3}, "cannot feed"),
         ({"computation_delay": 0.5}, "below sample_time"),
     ],

@@ -7,6 +7,7 @@ import numpy as np
 
 from controllers.multilinear.bank import OperatingPoint, gaps_between, operating_point, relative_size
 from controllers.multilinear.planner import Planner, Situation
+from controllers.toolbox.checks import require_at_most, require_below
 from controllers.toolbox.dir_observer import DirObserver
 from controllers.toolbox.gap import choose_bank
 from controllers.toolbox.qp import WarmStart
@@ -118,24 +119,15 @@ class MultilinearMpc(DirParameters, SampledController):
         """`command` inside every hard limit, exactly. Holding the last one through this is the safe move."""
         raise NotImplementedError
 
-    def _require_order(self, *pairs: tuple[str, str]) -> None:
-        for low, high in pairs:
-            if getattr(self, low) >= getattr(self, high):
-                raise ValueError(
-                    f"{low} = {getattr(self, low):g} must be below {high} = {getattr(self, high):g}"
-                )
-
     @property
     def _move_delay(self) -> float:
         return self.computation_delay + self.actuator_delay
 
     def check_parameters(self) -> None:
         """Refuse parameters that contradict each other."""
-        if self.control_horizon > self.horizon:
-            raise ValueError(
-                f"control_horizon = {self.control_horizon} must not exceed horizon = {self.horizon}"
-            )
-        self._require_order(
+        require_at_most(self, "control_horizon", "horizon")
+        require_below(
+            self,
             ("target_fuel_utilization", "max_fuel_utilization"),
             ("min_bank_current", "max_bank_current"),
             ("min_fuel_flow", "max_fuel_flow"),

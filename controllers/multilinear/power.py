@@ -5,6 +5,7 @@ import numpy as np
 from controllers.multilinear.bank import OperatingPoint, inputs_at
 from controllers.multilinear.core import THESIS, MultilinearMpc
 from controllers.multilinear.planner import Planner, Situation, Tuning
+from controllers.toolbox.checks import require_below
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
@@ -50,7 +51,8 @@ class MultilinearMpcPower(MultilinearMpc):
 
     def check_parameters(self) -> None:
         super().check_parameters()
-        self._require_order(
+        require_below(
+            self,
             ("min_current", "max_current"),
             ("target_air_utilization", "max_air_utilization"),
         )

@@ -5,6 +5,7 @@ from scipy.optimize import brentq
 
 from controllers.robust.planner import Limit, Mode, Planner, Situation, Tuning
 from controllers.robust.wiener import WienerModel, WienerParameters, band
+from controllers.toolbox.checks import require_at_most
 from controllers.toolbox.prediction import transition
 from controllers.toolbox.sampled import SampledController
 from fmus.block import Status
@@ -100,8 +101,7 @@ class RobustNmpc(WienerParameters, SampledController):
                     f"{lower} = {getattr(self, lower):g} must be below {upper} = {getattr(self, upper):g}"
                     + (f" by more than twice {margin}" if margin else "")
                 )
-        if self.control_horizon > self.horizon:
-            raise ValueError(f"control_horizon = {self.control_horizon} exceeds horizon = {self.horizon}")
+        require_at_most(self, "control_horizon", "horizon")
         self._voltages = (self.min_voltage + self.voltage_margin, self.max_voltage - self.voltage_margin)
         self._leanest = self.max_fuel_utilization - self.utilization_margin
         if self.fuel_per_amp * self.min_current >= self._leanest * self.max_fuel_flow:

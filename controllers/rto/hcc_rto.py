@@ -6,6 +6,7 @@ from controllers.rto.mpc import CONVERTER_ERROR, ConstraintMpc
 from controllers.rto.optimiser import Constraint, Optimiser, Optimum
 from controllers.rto.planner import Tuning
 from controllers.rto.problem import CURRENT, VOLTAGE, Limits, Problem
+from controllers.toolbox.checks import require_at_most
 from controllers.toolbox.sampled import SampledController
 from fmus.block import Status
 from fmus.declarations import Input, Output, Parameter, State
@@ -127,10 +128,7 @@ class HccRto(
     last_demand = State()
 
     def design(self) -> None:
-        if self.control_horizon > self.horizon:
-            raise ValueError(
-                f"control_horizon = {self.control_horizon} must not exceed horizon = {self.horizon}"
-            )
+        require_at_most(self, "control_horizon", "horizon")
         limits = Limits.read_from(self)
         if self.stack_model == "DirStack":
             model = DirModel(DirParameters.read_from(self, "dir_"))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from controllers.toolbox.checks import require_below
 from fmus.declarations import Parameter, Record
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel, linearise
@@ -46,15 +47,12 @@ class Problem:
         )
         self.most_air_per_amp = model.air_per_amp * limits.max_air_ratio / _MARGIN
 
-        for low, high in (
+        require_below(
+            limits,
             ("min_air_ratio", "max_air_ratio"),
             ("min_fuel_flow", "max_fuel_flow"),
             ("min_current", "max_current"),
-        ):
-            if getattr(limits, low) >= getattr(limits, high):
-                raise ValueError(
-                    f"{low} = {getattr(limits, low):g} must be below {high} = {getattr(limits, high):g}"
-                )
+        )
         most_flows = np.array([limits.max_fuel_flow, limits.max_air_flow])
         most_current = min(limits.max_current, *(most_flows / self.least_per_amp))
         if most_current <= limits.min_current:

@@ -2,6 +2,7 @@
 
 import math
 
+from controllers.toolbox.checks import require_below
 from controllers.toolbox.sampled import SampledController
 from fmus.declarations import Input, Output, Parameter
 
@@ -54,13 +55,8 @@ class FuelVoltageController(SampledController):
     )
 
     def design(self) -> None:
-        self._require_below("min_fuel_flow", "max_fuel_flow")
-        self._require_below("min_fuel_utilization", "max_fuel_utilization")
-
-    def _require_below(self, lower: str, upper: str) -> None:
-        low, high = getattr(self, lower), getattr(self, upper)
-        if low >= high:
-            raise ValueError(f"{lower} = {low:g} must be below {upper} = {high:g}")
+        require_below(self, ("min_fuel_flow", "max_fuel_flow"))
+        require_below(self, ("min_fuel_utilization", "max_fuel_utilization"))
 
     def _reachable_flows(self) -> tuple[float, float]:
         """The least and the most that the next sample may ask for."""
@@ -93,7 +89,7 @@ class AirFeedingController(FuelVoltageController):
 
     def design(self) -> None:
         super().design()
-        self._require_below("min_air_flow", "max_air_flow")
+        require_below(self, ("min_air_flow", "max_air_flow"))
 
     def _feed_air(self, air_per_amp: float) -> None:
         wanted = air_per_amp * self.current / self.target_air_utilization

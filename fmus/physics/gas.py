@@ -14,7 +14,6 @@ from fmus.physics.constants import GAS_CONSTANT, STANDARD_TEMPERATURE
 
 SPECIES = ("h2", "h2o", "co", "co2", "ch4", "o2", "n2")
 H2, H2O, CO, CO2, CH4, O2, N2 = range(7)
-MOLAR_MASS = (2.016e-3, 18.015e-3, 28.010e-3, 44.009e-3, 16.043e-3, 31.998e-3, 28.014e-3)  # kg/mol
 
 _SWITCH = 1000.0  # K, where the two ranges meet
 # fmt: off
@@ -61,12 +60,6 @@ def enthalpies(temperature: Temperature) -> Array:
     square = t * t
     fourth = square * square
     return _by_range(t, [t, square / 2, square * t / 3, fourth / 4, fourth * t / 5, np.ones_like(t)])
-
-
-def entropies(temperature: Temperature) -> Array:
-    """Molar entropy of every species at 1 atm in J/(mol K), species on the first axis."""
-    t = np.asarray(temperature)
-    return _by_range(t, [np.log(t), t, t**2 / 2, t**3 / 3, t**4 / 4, 0 * t, t**0])
 
 
 class Mixture:
