@@ -13,7 +13,7 @@ from cosim.toml_file import read_toml, validated
 from fmus.declarations import Value
 from fmus.naming import suggest
 
-CONTROLLER = "controller"
+CONTROLLER, STACK = "controller", "stack"
 
 
 @dataclass

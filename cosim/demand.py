@@ -14,6 +14,7 @@ from cosim.errors import InputError
 from cosim.profiles import profile_signal
 from cosim.scenario import find_scenario
 from cosim.schema import ProfileOptions, ProfileTable, ScenarioFile
+from cosim.ssp_file import is_ssp
 from cosim.tables.units import convert
 from cosim.toml_file import read_toml, validated
 
@@ -38,7 +39,7 @@ def with_profile(
             raise InputError("--column, --scale-to and --read need --profile FILE")
         return settings
     path = find_scenario(scenario)
-    if path.suffix.lower() == ".ssp":
+    if is_ssp(path):
         raise InputError(
             f"{scenario}: --profile cannot change an SSP: export the scenario with --profile instead"
         )

@@ -4,6 +4,7 @@ Rows arrive in chunks and are not kept. A recorded value counts as held until th
 """
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from fmus.block import Status
 from fmus.numerics.arrays import Array
 
 Chunk = Mapping[str, Array]
+_MOST_STEPS_LISTED = 200
 
 
 class WindowRate:
@@ -135,7 +137,8 @@ class Scorer:
         if table.setpoint and table.measured:
             error = chunk[table.measured] - chunk[table.setpoint]
             self._error.add(np.abs(error), durations)
-            for step in self._steps:
+            first, last = (bisect_right(self._scoring.step_times, edge + 1e-9) for edge in time[[0, -1]])
+            for step in self._steps[max(first - 1, 0) : last]:
                 step.add(time, error)
         if table.power and table.fuel_power:
             power, fuel = chunk[table.power], chunk[table.fuel_power]
@@ -156,11 +159,10 @@ class Scorer:
             kpis["rms_error"] = self._error.rms
             kpis["peak_error"] = self._error.max
             kpis["error_integral"] = self._error.integral
-            if table.span:
-                kpis["tracking"] = (
-                    1.0 - (self._error.rms / table.span) ** 2
-                )  # de Lange eq. 15, our normalisation
-            kpis["steps"] = steps = [step.result() for step in self._steps if step.seen]
+            if table.span:  # de Lange eq. 15, our normalisation
+                kpis["tracking"] = 1.0 - (self._error.rms / table.span) ** 2
+            steps = [step.result() for step in self._steps if step.seen]
+            kpis["steps"] = steps[:_MOST_STEPS_LISTED]
             if steps and table.band:
                 settling = [step["settling_time"] for step in steps]
                 kpis["worst_settling_time"] = None if None in settling else max(settling)

@@ -11,8 +11,8 @@ from cosim.system import System
 
 def check_run_size(
     table: ScenarioFile, system: System, parts: Mapping[str, Part], stop: int, record_step: int
-) -> list[str]:
-    """Refuse a run beyond the limits, and warn of profiles that end before it. Times are in ticks."""
+) -> None:
+    """Refuse a run beyond the limits. Times are in ticks."""
     steps = sum(table.stop / system.seconds(component.step) for component in system.components.values())
     if steps > MAX_STEPS:
         raise InputError(
@@ -26,9 +26,3 @@ def check_run_size(
             f"a run of {table.stop:.15g} s records {values:.3g} values, and {MAX_RECORDED_VALUES:.3g} are "
             "allowed: shorten it with --stop, or record less often with --set record_step=SECONDS"
         )
-    ends = {name: system.signals[name].times[-1] for name, signal in table.signals.items() if signal.profile}
-    return [
-        f"the profile of signals.{name} ends at {end:.15g} s: its last value is held from there"
-        for name, end in ends.items()
-        if end < table.stop - table.time_base
-    ]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.catalogue import shipped_scenarios
+from cosim.cautions import short_profiles, sparse_rows, stale_copies
 from cosim.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
 from cosim.errors import InputError
 from cosim.fmu_file import FmuFile, is_path, open_fmu
@@ -18,7 +19,7 @@ from cosim.schema import ScenarioFile
 from cosim.scoring import Scoring, resolve_scoring
 from cosim.signal_tables import build_signals
 from cosim.signals import Signal
-from cosim.ssp_file import read_ssp
+from cosim.ssp_file import is_ssp, read_ssp
 from cosim.system import SIGNALS, Component, System, Wire
 from cosim.toml_file import read_toml, validated
 from cosim.wiring import Wiring
@@ -69,6 +70,10 @@ def find_scenario(name: str | Path) -> Path:
     if isinstance(name, str) and name in shipped:
         return shipped[name]
     path = Path(name)
+    if is_path(path.name):
+        raise InputError(
+            f"{name} is an FMU, not a scenario: name it in a scenario, or give it to --controller"
+        )
     if not path.is_file():
         raise InputError(f"'{name}' is no file and no shipped scenario: {suggest(str(name), shipped)}")
     return path
@@ -103,7 +108,7 @@ def load_scenario(
 ) -> Scenario:
     """A key of `settings` is `component.parameter`, or a key of the file like `signals.demand.value`."""
     path = find_scenario(name)
-    if path.suffix.lower() == ".ssp":
+    if is_ssp(path):
         return _load_ssp(path, settings or {}, stop, controller)
     return resolve_scenario(read_toml(path), path, str(name), settings, stop, controller)
 
@@ -164,10 +169,14 @@ def _put(document: dict[str, Any], key: str, value: Any) -> None:
         raise InputError(
             f"--set {key}: there is no such signal: {suggest(tables[1], document.get('signals', {}))}"
         )
+    if tables == [SIGNALS] and not isinstance(value, dict):
+        raise InputError(f"--set {key}: name one of the signal's keys, such as {key}.value or {key}.steps")
     for name in tables:
         document = document.setdefault(name, {})
         if not isinstance(document, dict):
-            raise InputError(f"--set {key}: '{name}' is not a table")
+            raise InputError(
+                f"--set {key}: '{name}' is not a table: set all of it, or edit a copy of the scenario"
+            )
     document[last] = value
 
 
@@ -226,7 +235,13 @@ def _resolve(
         record_step = _ticks(table.record_step, "record_step", table)
     system = System(table.time_base, components, signals | noises, wires)
     stop = _ticks(table.stop, "stop", table)
-    warnings = wiring.warnings + check_run_size(table, system, parts, stop, record_step)
+    check_run_size(table, system, parts, stop, record_step)
+    warnings = [
+        *wiring.warnings,
+        *stale_copies(parts),
+        *sparse_rows(system, scoring, record_step),
+        *short_profiles(table, system),
+    ]
     return Scenario(path.stem, source, table, system, parts, scoring, stop, record_step, warnings)
 
 

@@ -11,7 +11,6 @@ from cosim.system import SIGNALS
 from cosim.wiring import Wiring
 from fmus.naming import suggest
 
-_MOST_STEPS = 200  # scored one by one
 _MOST_DEFAULT_PLOTS = 12
 
 
@@ -102,7 +101,7 @@ def resolve_scoring(scenario: ScenarioFile, wiring: Wiring, stand_ins: Mapping[s
 
     causes = {scenario.demand, (score.setpoint or "").removeprefix(f"{SIGNALS}.")}
     times = {time for name, signal in wiring.signals.items() if name in causes for time in signal.changes}
-    step_times = sorted(time for time in times if time < scenario.stop)[:_MOST_STEPS]
+    step_times = sorted(time for time in times if time < scenario.stop)
     return Scoring(score, step_times, limits, extra, plots, rates, units)
 
 

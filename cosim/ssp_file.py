@@ -20,6 +20,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 from cosim.composite import PLAN_FILE, PLAN_FORMAT, unpack_signals
 from cosim.errors import InputError
 from cosim.fmu_file import FmuFile, open_fmu
+from cosim.limits import MAX_SSP_FMU_BYTES, MAX_SSP_TEXT_BYTES
 from cosim.schema import FORMAT, ScenarioFile
 from cosim.signals import Signal
 from cosim.system import SIGNALS
@@ -28,7 +29,6 @@ from fmus.declarations import Value
 STRUCTURE_FILE = "SystemStructure.ssd"
 SCORING_FILE = "extra/org.sofc-cosim/scenario.json"  # limits, scores and plots, which SSP has no place for
 SCORING_KEYS = ("format", "time_base", "record_step", "demand", "limits", "score", "plots")
-_LARGEST_TEXT, _LARGEST_FMU = 400_000_000, 2_000_000_000  # bytes, unpacked
 
 
 @dataclass
@@ -37,6 +37,11 @@ class Ssp:
     scoring: dict[str, Any] = field(default_factory=dict)  # further keys, if sofc-cosim exported it
     signals: dict[str, Signal] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+
+def is_ssp(path: Path) -> bool:
+    """Any archive is tried as one, since `export --out` takes any name."""
+    return path.suffix.lower() == ".ssp" or zipfile.is_zipfile(path)
 
 
 def read_ssp(path: Path) -> Ssp:
@@ -61,7 +66,7 @@ def _folder_for(path: Path, modified: int) -> Path:
     return Path(folder)
 
 
-def _member(archive: zipfile.ZipFile, source: str, largest: int = _LARGEST_TEXT) -> bytes:
+def _member(archive: zipfile.ZipFile, source: str, largest: int = MAX_SSP_TEXT_BYTES) -> bytes:
     name = posixpath.normpath(unquote(source))
     if name not in archive.namelist():
         raise InputError(f"{source} is not inside it")
@@ -118,7 +123,7 @@ class _Reader:
             source, path = element.attrib["source"], self.folder / str(number) / "component.fmu"
             if not path.exists():
                 path.parent.mkdir(exist_ok=True)
-                path.write_bytes(_member(self.archive, source, _LARGEST_FMU))
+                path.write_bytes(_member(self.archive, source, MAX_SSP_FMU_BYTES))
             try:
                 self.files[name] = file = open_fmu(str(path))
             except InputError as error:

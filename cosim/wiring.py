@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from cosim.components import CONTROLLER, Part
+from cosim.components import CONTROLLER, STACK, Part
 from cosim.errors import InputError
 from cosim.fmu_file import FmuFile
 from cosim.signals import Signal
@@ -11,7 +11,6 @@ from fmus.declarations import Variable
 from fmus.naming import suggest
 from fmus.units import base_exponents
 
-_STACK = "stack"
 _Meaning = tuple[dict[str, int], float, float]
 
 
@@ -66,9 +65,9 @@ class Wiring:
 
     def connect_by_name(self, connections: list[str]) -> None:
         """Wire a user's controller's remaining ports to their namesakes in the stack and the signals."""
-        controller, stack = self.parts[CONTROLLER], self.parts.get(_STACK)
+        controller, stack = self.parts[CONTROLLER], self.parts.get(STACK)
         for port in controller.file.named("output"):
-            source, target = f"{CONTROLLER}.{port}", f"{_STACK}.{port}"
+            source, target = f"{CONTROLLER}.{port}", f"{STACK}.{port}"
             if stack is None or target not in self.inputs or source in self.sources.values():
                 continue
             if target in self.sources or port in stack.values:
@@ -79,12 +78,12 @@ class Wiring:
             target = f"{CONTROLLER}.{port}"
             if target in self.sources or port in controller.values:
                 continue
-            namesakes = [f"{_STACK}.{port}", self.sources.get(f"{_STACK}.{port}"), f"{SIGNALS}.{port}"]
+            namesakes = [f"{STACK}.{port}", self.sources.get(f"{STACK}.{port}"), f"{SIGNALS}.{port}"]
             if found := [name for name in namesakes if name in self.outputs]:
                 self.connect([f"{found[0]} -> {target}"], "--controller")
-            elif stack is not None and f"{_STACK}.{port}" in self.inputs:  # a constant of the stack's
-                self._check_units(f"{_STACK}.{port}", target, "--controller")
-                controller.set(port, stack.value_of(port), f"--controller: {_STACK}")
+            elif stack is not None and f"{STACK}.{port}" in self.inputs:  # a constant of the stack's
+                self._check_units(f"{STACK}.{port}", target, "--controller")
+                controller.set(port, stack.value_of(port), f"--controller: {STACK}")
             else:
                 self.warnings.append(f"{target} matches nothing in the scenario and keeps its start value")
         for line in connections:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -9,8 +10,9 @@ import time
 
 import pytest
 
-from cosim.catalogue import FMUS, shipped_scenarios
+from cosim.catalogue import FMUS, model_of, shipped_scenarios
 from fmus.fmi.builder import build_fmu
+from fmus.version import VERSION
 from tests.support import ROOT, Run, cli, python, rendered, run_scenario
 
 
@@ -120,3 +122,21 @@ def test_a_failing_fmu_keeps_the_results_so_far(failure, cause, tmp_path):
     assert f"component 'fuse' failed at 2 s: {cause}" in result.stderr
     assert Run(tmp_path)["fuse.level"].to_dict() == dict.fromkeys([0, 0.5, 1, 1.5, 2], 1.0)
     assert (tmp_path / "report.html").exists()
+
+
+def test_version():
+    assert cli("--version").stdout == f"sofc-cosim {VERSION}\n"
+
+
+def test_show_takes_a_users_files_even_if_the_cache_cannot_be_written(tmp_path):
+    path = tmp_path / "mine.toml"
+    path.write_text('format = 1\nstop = 7\n[components.grid]\nfmu = "Inverter"\n')
+    result = cli("show", path, env={"SOFC_COSIM_CACHE": str(path / "cache")})
+    assert json.loads(result.stdout)["components"]["grid"]["parameters"]["grid_voltage"] == 230
+    assert "dc_voltage" in cli("show", build_fmu(model_of("Inverter"))).stdout
+
+
+def test_doctor_ignores_the_modules_of_the_working_folder(tmp_path):
+    (tmp_path / "fmus.py").write_text("raise SystemExit('not ours')")
+    result = python("-P", "-m", "cosim", "doctor", "Inverter", cwd=tmp_path)
+    assert re.search("ok +Python host", result.stdout), result.stdout

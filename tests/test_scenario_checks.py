@@ -102,3 +102,20 @@ def test_a_refusal_exits_with_2_and_leaves_earlier_results(arguments, expected, 
 @pytest.mark.parametrize("name", shipped_scenarios())
 def test_shipped_scenarios_use_the_fixed_names(name):
     assert "stack" in load_scenario(name).parts
+
+
+@pytest.mark.parametrize(
+    ("scenario", "settings", "expected"),
+    [
+        ("grid-power", {"stack.cell_count": 400}, ["set controller.cell_count=400"]),
+        ("grid-power", {"stack.cell_count": 400, "controller.cell_count": 400}, []),
+        ("dc-voltage", {"stack.air_o2": 0.3, "controller.air_o2": 0.3}, ["set limiter.air_o2=0.3"]),
+        ("adrc-dir-stack", {"stack.cell_count": 400}, ["set controller.dir_cell_count=400"]),
+        ("rto-load-change", {"stack.cell_count": 9}, ["set controller.hydrogen_cell_count=9"]),
+        ("grid-power", {"record_step": 20}, ["confirm them with record_step=0.1"]),
+        ("rto-ageing", {}, []),
+    ],
+)
+def test_settings_that_would_mislead_give_a_warning(scenario, settings, expected):
+    warnings = load_scenario(scenario, settings).warnings
+    assert len(warnings) == len(expected) and all(map(str.endswith, warnings, expected))

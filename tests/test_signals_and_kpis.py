@@ -100,3 +100,17 @@ def test_thinning_is_bounded_and_keeps_every_buckets_peaks(seed):
     kept_time, kept = thinner.series()
     assert len(kept) <= 60 and (kept_time[0], kept_time[-1]) == (0, 4999)
     assert {*values.reshape(20, -1).max(axis=1), *values.reshape(20, -1).min(axis=1)} <= set(kept)
+
+
+def test_the_worst_settling_time_covers_more_steps_than_are_listed():
+    steps = [[10 * number, 40e3] for number in range(1, 301)]
+    scoring = load_scenario("grid-power", {"signals.demand.steps": steps}, stop=3010).scoring
+    time = np.arange(3010.0)
+    columns = dict.fromkeys(scoring.units, 0 * time) | {"time": time}
+    columns["inverter.power"] = 2e3 * ((time % 10 < 1) | (np.abs(time - 2501) < 2))  # late at 2500 s
+    scorer = Scorer(scoring, [])
+    for chunk in chunks(len(time), 97):
+        scorer.add({name: values[max(chunk.start - 1, 0) : chunk.stop] for name, values in columns.items()})
+    kpis = scorer.result()
+    assert [step["settling_time"] for step in kpis["steps"]] == [1] * 200
+    assert kpis["worst_settling_time"] == 3

@@ -295,3 +295,14 @@ def test_any_damage_gives_a_table_or_a_message(read, content, place, inserted, r
         assert "load.csv: " in str(error)
     else:
         assert times == sorted(times) and times[0] == 0 and all(abs(value) < 1e300 for value in values)
+
+
+@pytest.mark.parametrize("date", ["", "2024-01-31 "])
+def test_the_end_of_an_interval_is_no_time_zone(read, date):
+    series = read(stamped(f"{date}23:15-23:30", f"{date}23:30-23:45", f"{date}23:45-00:00"))
+    assert numbers(series) == (TIMES, VALUES)
+    assert "read as intervals" in " ".join(series.notes)
+
+
+def test_our_own_results_are_in_seconds(read):
+    assert read("time,stack.power,stack.status\n0,5,0\n1,6,0\n", "stack.power").notes == []

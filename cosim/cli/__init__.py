@@ -3,11 +3,13 @@
 import importlib
 import os
 import sys
+from typing import Annotated
 
 import typer
 
-from cosim.cli.terminal import fail
+from cosim.cli.terminal import fail, say
 from cosim.errors import InputError, RunError
+from fmus.version import VERSION
 
 # Command, and the module whose function `<command>_command` it is.
 _COMMANDS = {
@@ -26,6 +28,20 @@ _COMMANDS = {
 }
 
 
+def _say_version(asked: bool) -> None:
+    if asked:
+        say(f"sofc-cosim {VERSION}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_say_version, help="Show the release.")
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     # The matrices are tiny: BLAS threads would only spin.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -37,6 +53,7 @@ def main() -> None:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    app.callback()(_options)
     for command, module in _COMMANDS.items():
         app.command(command)(getattr(importlib.import_module(f"cosim.cli.{module}"), f"{command}_command"))
     try:

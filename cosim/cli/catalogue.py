@@ -1,15 +1,18 @@
 """`list`, `show` and `new`."""
 
 import inspect
+import json
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from cosim.catalogue import FMUS, model_of, scenario_summary, shipped_scenarios
-from cosim.cli.terminal import say, say_table
+from cosim.cli.terminal import say, say_table, warn
 from cosim.errors import InputError
+from fmus.declarations import Variable
 from fmus.naming import suggest
 
 
@@ -22,25 +25,45 @@ def list_command() -> None:
     say_table([("", name, scenario_summary(path)) for name, path in shipped_scenarios().items()])
 
 
-def show_command(name: Annotated[str, typer.Argument(metavar="NAME", help="An FMU or a scenario.")]) -> None:
+def show_command(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="An FMU or a scenario, shipped or a file.")],
+) -> None:
     """Show an FMU's variables or a scenario's settings."""
     scenarios = shipped_scenarios()
     if name in FMUS:
-        _show_fmu(name)
+        model = model_of(name)
+        _show_fmu(inspect.cleandoc(model.__doc__ or name), model.variables)
     elif name in scenarios:
         for line in scenarios[name].read_text(encoding="utf-8").splitlines():
             say(line)
+    elif Path(name).is_file():
+        _show_file(name)
     else:
         raise InputError(f"there is no FMU or scenario '{name}': {suggest(name, [*FMUS, *scenarios])}")
 
 
-def _show_fmu(name: str) -> None:
-    model = model_of(name)
-    for line in inspect.cleandoc(model.__doc__ or name).splitlines():
+def _show_file(name: str) -> None:
+    """A user's FMU, or their scenario as it would run, which also checks it."""
+    from cosim.fmu_file import is_path, open_fmu
+    from cosim.scenario import load_scenario
+
+    if is_path(name):
+        fmu = open_fmu(name)
+        _show_fmu(fmu.name, fmu.variables)
+        return
+    scenario = load_scenario(name)
+    for line in json.dumps(scenario.settings(), indent=1, ensure_ascii=False).splitlines():
+        say(line)
+    for warning in scenario.warnings:
+        warn(warning)
+
+
+def _show_fmu(description: str, variables: Mapping[str, Variable]) -> None:
+    for line in description.splitlines():
         say(line)
     for causality in ("input", "output", "parameter"):
         rows = [(f"{causality.capitalize()}s", "Default", "Unit", "Range", "Description")]
-        for v in model.variables.values():
+        for v in variables.values():
             if v.causality == causality:
                 default = "" if causality == "output" else v.default_text
                 source = f" [{v.source}]" if v.source else ""

@@ -45,7 +45,8 @@ def run_in_c_host(fmu: FmuFile) -> None:
 
 
 def run_in_python_host(fmu: FmuFile) -> None:
-    _run([sys.executable, "-m", __name__, str(fmu.path)], os.environ)
+    # -P, so that a `fmus` or `controllers` module in the working folder does not stand in for ours.
+    _run([sys.executable, "-P", "-m", __name__, str(fmu.path)], os.environ)
 
 
 def _run(command: Sequence[str], environment: Mapping[str, str]) -> None:

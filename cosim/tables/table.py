@@ -118,6 +118,8 @@ class Table:
         if self._layout.time_kind is Kind.MOMENT:
             return seconds_of_moments(cells, lines, options, notes)
         unit = options.time_unit or self._source.implied.time_unit
+        if unit is None and labels == ["time"] and any(name.endswith(".status") for name in self.names):
+            unit = "s"  # a run's own results.csv
         if unit is None and time_unit_in(labels) is None and (dates := spell_compact_dates(cells)):
             notes.append(f"the time {quoted(cells[0])} was read as {dates[0]}")
             return seconds_of_moments(dates, lines, options, notes)

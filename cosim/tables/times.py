@@ -91,6 +91,9 @@ def seconds_of_moments(
                 else " that can be read: write it like 2024-01-31 13:45:00"
             )
             raise InputError(f"line {lines[index]}: {quoted(cell)} is not a time{like}") from None
+    if _are_ends(-offsets, clocks):
+        notes.append(f"times such as {quoted(cells[0])} were read as intervals, each value at its start")
+        offsets[:] = np.nan
     zoned = ~np.isnan(offsets)
     if zoned.any() and not zoned.all():
         index = int((zoned != zoned[0]).argmax())
@@ -104,6 +107,13 @@ def seconds_of_moments(
     if options.time_zone is not None and not zoned.any():
         clocks -= _zone_offsets(days * _DAY + clocks, lines, options.time_zone)
     return np.round((days - days[0]) * _DAY + clocks, 9)
+
+
+def _are_ends(after_dash: Array, clocks: Array) -> bool:
+    """Whether 10:00-10:15 is an interval. A zone's offset stays put, but an end moves with the clock."""
+    if np.isnan(after_dash).any():
+        return False
+    return len(np.unique((after_dash - clocks) % _DAY)) < len(np.unique(after_dash))
 
 
 def _counts_minutes(cells: Sequence[Cell], unit: str | None, notes: list[str]) -> bool:

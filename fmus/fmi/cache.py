@@ -1,8 +1,11 @@
 """The folder of built files, each named after its content."""
 
+import atexit
 import contextlib
+import functools
 import hashlib
 import os
+import shutil
 import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -13,12 +16,20 @@ _FIXED_DATE = (1980, 1, 1, 0, 0, 0)  # so that two builds give the same bytes
 
 def cache_folder() -> Path:
     """`SOFC_COSIM_CACHE`, or the user's cache folder."""
-    chosen = os.environ.get("SOFC_COSIM_CACHE")
-    return (
-        Path(chosen)
-        if chosen
-        else Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "sofc-cosim"
-    )
+    usual = os.path.join(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "sofc-cosim")
+    return _writable(os.path.abspath(os.path.expanduser(os.environ.get("SOFC_COSIM_CACHE") or usual)))
+
+
+@functools.cache
+def _writable(folder: str) -> Path:
+    """The folder, or with a read-only home, as in many containers, one that lasts as long as the process."""
+    try:
+        os.makedirs(folder, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        folder = tempfile.mkdtemp(prefix="sofc-cosim-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
 
 
 def digest_of(files: Mapping[str, bytes]) -> str:

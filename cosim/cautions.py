@@ -1,0 +1,53 @@
+"""Warnings about a scenario that can run, but whose results would mislead."""
+
+from collections.abc import Mapping
+
+from cosim.components import STACK, Part
+from cosim.schema import ScenarioFile
+from cosim.scoring import Scoring
+from cosim.system import System
+
+# What is known of any real stack. Other parameters differ on purpose, to test a mismatch.
+_NAMEPLATE = ("cell_count", "fuel_h2", "fuel_h2o", "fuel_co", "fuel_co2", "fuel_ch4", "air_o2")
+
+
+def stale_copies(parts: Mapping[str, Part]) -> list[str]:
+    """Components whose own copy of the stack's cell count or gases differs from the stack's."""
+    if (stack := parts.get(STACK)) is None:
+        return []
+    # A controller that knows several stacks tells them apart by a prefix: dir_cell_count for DirStack.
+    prefix = stack.file.name.partition("Stack")[0].lower() + "_"
+    given = {name: stack.value_of(name) for name in _NAMEPLATE if name in stack.file.named("parameter")}
+    warnings = []
+    for part in parts.values():
+        own = part.file.named("parameter")
+        copies = {prefix + name if prefix + name in own else name: value for name, value in given.items()}
+        stale = [name for name, value in copies.items() if name in own and part.value_of(name) != value]
+        if stale:
+            assumed = ", ".join(f"{name} = {part.value_of(name)}" for name in stale)
+            cure = ", ".join(f"{part.name}.{name}={copies[name]}" for name in stale)
+            warnings.append(
+                f"{part.name} assumes {assumed}, unlike the stack: unless that is meant, set {cure}"
+            )
+    return warnings
+
+
+def sparse_rows(system: System, scoring: Scoring, record_step: int) -> list[str]:
+    """Whether transients can pass between the rows that the KPIs are computed from."""
+    slowest = max(component.step for component in system.components.values())
+    scored = scoring.limits or scoring.rates or scoring.table.setpoint
+    if record_step <= 2 * slowest or not scored or all(len(s.times) == 1 for s in system.signals.values()):
+        return []
+    return [
+        f"KPIs and limits see one row in {system.seconds(record_step):g} s, so they miss shorter peaks and "
+        f"misjudge shorter errors: confirm them with record_step={system.seconds(slowest):g}"
+    ]
+
+
+def short_profiles(table: ScenarioFile, system: System) -> list[str]:
+    ends = {name: system.signals[name].times[-1] for name, signal in table.signals.items() if signal.profile}
+    return [
+        f"the profile of signals.{name} ends at {end:.15g} s: its last value is held from there"
+        for name, end in ends.items()
+        if end < table.stop - table.time_base
+    ]
