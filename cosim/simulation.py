@@ -63,12 +63,16 @@ def simulate(
     out: Path | None = None,
     progress: Callable[[float], None] | None = None,
     slaves: Mapping[str, Slave] | None = None,
+    warn: Callable[[str], None] = lambda warning: None,
 ) -> Outcome:
     """Run, and write results.csv and kpis.json into `out`. `progress` gets the simulated time.
 
     A component that refuses its start raises InputError, before `out` is touched. One that fails later
-    ends the run with the results so far.
+    ends the run with the results so far. `warn` gets the scenario's warnings as the run begins, so that
+    a wrong assumption can be put right before a long wait.
     """
+    if out is not None:
+        _protect_profiles(scenario, out / "results.csv")
     slaves = slaves or {name: FmuSlave(part.file, name) for name, part in scenario.parts.items()}
     master = Master(scenario.system, slaves)
     with contextlib.ExitStack() as stack:
@@ -87,6 +91,8 @@ def simulate(
                     (out / stale).unlink(missing_ok=True)
             except OSError as error:
                 raise InputError(f"--out {out}: {error.strerror}") from error
+        for warning in scenario.warnings:
+            warn(warning)
         statuses = [
             f"{name}.status" for name, part in sorted(scenario.parts.items()) if _has_status(part.file)
         ]
@@ -104,6 +110,15 @@ def simulate(
         if out is not None:
             (out / "kpis.json").write_text(json.dumps(outcome.document(), indent=1) + "\n", encoding="utf-8")
     return outcome
+
+
+def _protect_profiles(scenario: Scenario, results: Path) -> None:
+    for table in scenario.table.signals.values():
+        with contextlib.suppress(OSError):  # there are no results yet
+            if table.profile and results.samefile(Path(scenario.source).parent / table.profile.file):
+                raise InputError(
+                    f"{results} is this run's profile and would be overwritten: give another --out"
+                )
 
 
 def _has_status(fmu: FmuFile) -> bool:

@@ -140,3 +140,10 @@ def test_doctor_ignores_the_modules_of_the_working_folder(tmp_path):
     (tmp_path / "fmus.py").write_text("raise SystemExit('not ours')")
     result = python("-P", "-m", "cosim", "doctor", "Inverter", cwd=tmp_path)
     assert re.search("ok +Python host", result.stdout), result.stdout
+
+
+def test_a_run_does_not_overwrite_its_own_profile(tmp_path):
+    path, text = tmp_path / "results.csv", "time (s),P (kW)\n0,40\n1,41\n"
+    path.write_text(text)
+    result = cli("run", "grid-power", "--profile", path, "--out", tmp_path)
+    assert (result.returncode, path.read_text()) == (2, text) and "another --out" in result.stderr

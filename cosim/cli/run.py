@@ -29,11 +29,9 @@ def run_command(
 
     changes = with_profile(name, parse_settings(settings or []), profile, column, scale_to, read)
     scenario = load_scenario(name, changes, stop, controller)
-    for warning in scenario.warnings:  # before a long run, so that a wrong assumption can still be put right
-        warn(warning)
     out = out or Path("results") / scenario.name
     with progress_bar(scenario.name, scenario.system.seconds(scenario.stop)) as progress:
-        outcome = simulate(scenario, out, progress)
+        outcome = simulate(scenario, out, progress, warn=warn)
     write_run_report(outcome, out / "report.html")
     for table in kpi_tables(outcome.kpis, scenario.scoring):
         say_table([table.header, *table.rows])

@@ -64,7 +64,8 @@ def headline_kpis(kpis: dict[str, Any], scoring: Scoring) -> dict[str, Kpi]:
     for name, value in kpis.get("extra", {}).items():
         column, statistic = scoring.extra[name]
         unit = scoring.units[column]
-        found[f"extra.{name}"] = Kpi(name, _times_seconds(unit) if statistic == "integral" else unit, value)
+        title = name[:1].upper() + name[1:].replace("_", " ")
+        found[f"extra.{name}"] = Kpi(title, _times_seconds(unit) if statistic == "integral" else unit, value)
     return found
 
 
