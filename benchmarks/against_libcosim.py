@@ -14,7 +14,7 @@ from libcosimpy.CosimObserver import CosimObserver
 
 from benchmarks.measure import show
 from cosim.export import export_scenario
-from cosim.scenario import load_scenario
+from cosim.loading.scenario import load_scenario
 from cosim.simulation import simulate
 
 

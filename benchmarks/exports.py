@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.measure import command_cost, show
 from cosim.doctor.hosts import compile_host, host_arguments
-from cosim.fmu_file import open_fmu, unpack
-from cosim.scenario import load_scenario
+from cosim.fmu.file import open_fmu, unpack
+from cosim.loading.scenario import load_scenario
 
 
 def main() -> None:

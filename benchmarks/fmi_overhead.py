@@ -3,9 +3,9 @@
 from time import perf_counter
 
 from benchmarks.measure import show
-from cosim.block_slave import BlockSlave
 from cosim.catalogue import model_of
-from cosim.scenario import load_scenario
+from cosim.engine.block_slave import BlockSlave
+from cosim.loading.scenario import load_scenario
 from cosim.simulation import simulate
 
 

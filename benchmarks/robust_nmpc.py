@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import command_cost, run_cost, show
-from cosim.scenario import load_scenario
+from cosim.loading.scenario import load_scenario
 from cosim.simulation import simulate
 
 # Biagiola Table II. The bounds from noise-free data are too narrow to matter.

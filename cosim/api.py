@@ -21,7 +21,8 @@ from cosim.checking import checked
 from cosim.errors import InputError as InputError
 from cosim.errors import RunError as RunError
 from cosim.export import export_scenario
-from cosim.fmu_file import open_fmu
+from cosim.fmu.file import open_fmu
+from cosim.fmu.user_blocks import models_named
 from cosim.identification import identify_file
 from cosim.report.design_report import advice, write_design
 from cosim.report.sweep_report import failures
@@ -35,7 +36,6 @@ from cosim.study.source import Source
 from cosim.study.sweep import run_sweep
 from cosim.study.table import RunTable
 from cosim.tables import ReadOptions, read_table
-from cosim.user_blocks import models_named
 from fmus.fmi.builder import build_fmu
 from fmus.fmi.launcher import host_warning
 from fmus.version import VERSION

@@ -12,14 +12,14 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from cosim.components import CONTROLLER
+from cosim.engine.master import Master
+from cosim.engine.slave import Slave
 from cosim.errors import InputError, RunError
-from cosim.fmu_file import FmuFile
-from cosim.fmu_slave import FmuSlave
-from cosim.master import Master
-from cosim.recorder import Recorder
-from cosim.scenario import Scenario
-from cosim.slave import Slave
+from cosim.fmu.file import FmuFile
+from cosim.fmu.slave import FmuSlave
+from cosim.loading.components import CONTROLLER
+from cosim.loading.scenario import Scenario
+from cosim.recording.recorder import Recorder
 from fmus.block import Block
 from fmus.numerics.arrays import Array
 from fmus.version import VERSION

@@ -10,10 +10,10 @@ from controllers.multilinear.bank import OperatingPoint, gaps_between, operating
 from controllers.multilinear.maps import REACHABLE, UNREACHABLE, Mapper, Steady, longest_span
 from controllers.multilinear.power import MultilinearMpcPower
 from controllers.multilinear.voltage import MultilinearMpcVoltage
-from cosim.components import CONTROLLER
+from cosim.engine.system import SIGNALS
 from cosim.errors import InputError
-from cosim.scenario import Scenario
-from cosim.system import SIGNALS
+from cosim.loading.components import CONTROLLER
+from cosim.loading.scenario import Scenario
 from fmus.declarations import Value
 from fmus.physics.dir_model import TEMPERATURE, DirModel
 from fmus.physics.dir_parameters import DirParameters

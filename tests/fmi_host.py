@@ -14,7 +14,7 @@ from fmpy.logging import addLoggerProxy
 
 from cosim.catalogue import model_of
 from cosim.doctor.hosts import compile_host, host_arguments
-from cosim.fmu_file import open_fmu
+from cosim.fmu.file import open_fmu
 from fmus.fmi.builder import build_fmu
 from tests.support import require
 

@@ -5,7 +5,7 @@ import runpy
 
 import pytest
 
-from cosim.scenario import load_scenario
+from cosim.loading.scenario import load_scenario
 from tests.support import ROOT
 
 PAGES = sorted([ROOT / "README.md", *(ROOT / "docs").rglob("*.md")])

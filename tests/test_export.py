@@ -11,11 +11,11 @@ import pytest
 from fmpy.validation import validate_fmu
 
 from cosim.catalogue import shipped_scenarios
-from cosim.components import offered_controllers
 from cosim.errors import InputError
 from cosim.export import export_scenario
-from cosim.scenario import load_scenario
-from cosim.schema import ScenarioFile
+from cosim.loading.components import offered_controllers
+from cosim.loading.scenario import load_scenario
+from cosim.loading.schema import ScenarioFile
 from cosim.simulation import simulate
 from fmus import Status
 from fmus.fmi.builder import build_fmu

@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cosim.block_slave import BlockSlave
+from cosim.engine.block_slave import BlockSlave
+from cosim.engine.master import Master
+from cosim.engine.signals import Signal
+from cosim.engine.system import Component, System, Wire
 from cosim.errors import RunError
-from cosim.master import Master
-from cosim.signals import Signal
-from cosim.system import Component, System, Wire
 from fmus import Block, Input, Output, Parameter
 
 

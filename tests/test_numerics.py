@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from cosim.fixed_point import solve_loop
+from cosim.engine.fixed_point import solve_loop
 from fmus.numerics.linearise import linearise
 from fmus.numerics.steady import steady_state
 from fmus.numerics.stiff import StiffIntegrator

@@ -3,8 +3,8 @@
 import pytest
 
 from cosim.errors import InputError
-from cosim.scenario import load_scenario
-from cosim.user_blocks import models_named
+from cosim.fmu.user_blocks import models_named
+from cosim.loading.scenario import load_scenario
 from tests.strict_fmu import pack
 from tests.support import ROOT, cli
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cosim.demand import with_profile
 from cosim.errors import InputError
-from cosim.scenario import load_scenario
+from cosim.loading.demand import with_profile
+from cosim.loading.scenario import load_scenario
 from cosim.tables import read_table
 from tests.support import ROOT, Run, cli
 

@@ -4,7 +4,7 @@ import pytest
 
 from cosim.catalogue import shipped_scenarios
 from cosim.errors import InputError
-from cosim.scenario import load_scenario, parse_settings
+from cosim.loading.scenario import load_scenario, parse_settings
 from tests.support import cli
 
 GRID_POWER = shipped_scenarios()["grid-power"].read_text(encoding="utf-8")

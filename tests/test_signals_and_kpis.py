@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cosim.kpis import Scorer, WindowRate
-from cosim.scenario import load_scenario
-from cosim.schema import ScoreTable
-from cosim.scoring import Limit, Scoring
-from cosim.thinning import Thinner
+from cosim.loading.scenario import load_scenario
+from cosim.loading.schema import ScoreTable
+from cosim.loading.scoring import Limit, Scoring
+from cosim.recording.kpis import Scorer, WindowRate
+from cosim.recording.thinning import Thinner
 
 
 def demand(seed=0, **table):

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import cosim
-from cosim.scenario import load_scenario
+from cosim.loading.scenario import load_scenario
 from cosim.study import executors
 from cosim.study.job import Job
 from fmus.fmi.builder import build_fmu

@@ -8,9 +8,9 @@ import pytest
 
 from cosim.errors import InputError
 from cosim.limits import MAX_TOML_BYTES
-from cosim.scenario import load_scenario
-from cosim.spreadsheet import spreadsheet_text
-from cosim.toml_file import read_toml
+from cosim.loading.scenario import load_scenario
+from cosim.loading.toml_file import read_toml
+from cosim.recording.spreadsheet import spreadsheet_text
 from tests.strict_fmu import pack
 from tests.support import cli, python, rendered
 
@@ -71,7 +71,7 @@ def test_ten_times_the_duration_takes_no_more_memory(tmp_path):
     )
     script = """if True:
         from pathlib import Path
-        from cosim.scenario import load_scenario
+        from cosim.loading.scenario import load_scenario
         from cosim.simulation import simulate
         for stop in (3000, 30000):
             assert simulate(load_scenario("a.toml", stop=stop), Path("out")).state == "finished"

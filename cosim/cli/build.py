@@ -20,7 +20,7 @@ def build_command(
     out: Annotated[Path, typer.Option(metavar="DIR")] = Path("build/fmus"),
 ) -> None:
     """Build FMUs into DIR/<Name>.fmu."""
-    from cosim.user_blocks import models_named
+    from cosim.fmu.user_blocks import models_named
     from fmus.fmi.builder import build_fmu
     from fmus.fmi.launcher import host_warning
 

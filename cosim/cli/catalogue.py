@@ -44,8 +44,8 @@ def show_command(
 
 def _show_file(name: str) -> None:
     """A user's FMU, or their scenario as it would run, which also checks it."""
-    from cosim.fmu_file import is_path, open_fmu
-    from cosim.scenario import load_scenario
+    from cosim.fmu.file import is_path, open_fmu
+    from cosim.loading.scenario import load_scenario
 
     if is_path(name):
         fmu = open_fmu(name)

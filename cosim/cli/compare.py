@@ -40,8 +40,8 @@ def compare_command(
     timeout: Timeout = None,
 ) -> None:
     """Run several controllers on the same plant and seed, into one table and report."""
+    from cosim.loading.scenario import parse_settings
     from cosim.report.compare_report import side_by_side
-    from cosim.scenario import parse_settings
     from cosim.study.compare import REPORT, contenders, run_comparison
     from cosim.study.source import Source
 

@@ -25,8 +25,8 @@ def design_command(
     ] = None,
 ) -> None:
     """Map the stack's steady states, and choose a multilinear MPC's model bank for it."""
+    from cosim.loading.scenario import load_scenario, parse_settings
     from cosim.report.design_report import REPORT, advice, bank_tables, write_design
-    from cosim.scenario import load_scenario, parse_settings
     from cosim.stack_design import design_study
 
     currents = [] if gap_at is None else _currents(gap_at)

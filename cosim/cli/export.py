@@ -32,9 +32,9 @@ def export_command(
     read: options.Read = None,
 ) -> None:
     """Write a scenario's whole system for another tool."""
-    from cosim.demand import with_profile
     from cosim.export import export_scenario
-    from cosim.scenario import load_scenario, parse_settings
+    from cosim.loading.demand import with_profile
+    from cosim.loading.scenario import load_scenario, parse_settings
     from fmus.fmi.launcher import host_warning
 
     changes = with_profile(name, parse_settings(settings or []), profile, column, scale_to, read)

@@ -21,10 +21,10 @@ def run_command(
     read: options.Read = None,
 ) -> None:
     """Run a scenario, and write results.csv, kpis.json and report.html."""
-    from cosim.demand import with_profile
+    from cosim.loading.demand import with_profile
+    from cosim.loading.scenario import load_scenario, parse_settings
     from cosim.report.kpi_tables import kpi_tables
     from cosim.report.run_report import write_run_report
-    from cosim.scenario import load_scenario, parse_settings
     from cosim.simulation import simulate
 
     changes = with_profile(name, parse_settings(settings or []), profile, column, scale_to, read)

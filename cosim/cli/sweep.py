@@ -48,8 +48,8 @@ def sweep_command(
     timeout: Timeout = None,
 ) -> None:
     """Run a scenario over a grid or random draws of its values. A rerun resumes."""
+    from cosim.loading.scenario import parse_settings
     from cosim.report.sweep_report import cases_table, failures, spread_tables, summary
-    from cosim.scenario import parse_settings
     from cosim.study.cases import build_axes, parse_vary
     from cosim.study.folder import REPORT, TABLE
     from cosim.study.plan import Plan

@@ -84,7 +84,7 @@ def _fmu(fmu: str) -> Iterator[Finding]:
 
     from cosim.doctor.hosts import HostError, run_in_c_host, run_in_python_host
     from cosim.errors import InputError
-    from cosim.fmu_file import open_fmu
+    from cosim.fmu.file import open_fmu
     from fmus.fmi.launcher import CompileError
 
     try:

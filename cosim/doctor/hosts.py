@@ -10,9 +10,9 @@ from pathlib import Path
 
 import fmpy
 
-from cosim.fmu_file import FmuFile, open_fmu, unpack
-from cosim.fmu_slave import FmuSlave
-from cosim.slave import SlaveError
+from cosim.engine.slave import SlaveError
+from cosim.fmu.file import FmuFile, open_fmu, unpack
+from cosim.fmu.slave import FmuSlave
 from fmus.fmi.launcher import compile_c, compiler
 
 _STEPS = 3

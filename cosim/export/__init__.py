@@ -7,7 +7,7 @@ from cosim.export.layout import lay_out
 from cosim.export.osp import write_osp
 from cosim.export.plans import closed_loop_fmu, identifier
 from cosim.export.ssp import write_ssp
-from cosim.scenario import Scenario
+from cosim.loading.scenario import Scenario
 from fmus.fmi.cache import drafted
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cosim.catalogue import model_of
+from cosim.engine.master import Master
+from cosim.engine.system import SIGNALS
 from cosim.errors import InputError
 from cosim.export.plans import (
     base_step,
@@ -15,11 +17,9 @@ from cosim.export.plans import (
     signal_source_fmu,
     start_value,
 )
-from cosim.fmu_file import FmuFile, is_path, open_fmu
-from cosim.fmu_slave import FmuSlave
-from cosim.master import Master
-from cosim.scenario import Scenario
-from cosim.system import SIGNALS
+from cosim.fmu.file import FmuFile, is_path, open_fmu
+from cosim.fmu.slave import FmuSlave
+from cosim.loading.scenario import Scenario
 from fmus.declarations import Value
 from fmus.fmi.builder import build_fmu
 from fmus.fmi.description import TYPE_NAMES

@@ -1,4 +1,4 @@
-"""The FMUs that an export makes out of several parts. cosim/composite.py runs them."""
+"""The FMUs that an export makes out of several parts. cosim/engine/composite.py runs them."""
 
 import json
 import keyword
@@ -10,12 +10,12 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from cosim.catalogue import FMUS, model_of
-from cosim.composite import PLAN_FILE, PLAN_FORMAT, Composite, composite, pack_signals
+from cosim.engine.composite import PLAN_FILE, PLAN_FORMAT, Composite, composite, pack_signals
+from cosim.engine.signals import Signal
+from cosim.engine.system import SIGNALS, Component, System, Wire
 from cosim.errors import InputError
-from cosim.fmu_file import is_path
-from cosim.scenario import Scenario
-from cosim.signals import Signal
-from cosim.system import SIGNALS, Component, System, Wire
+from cosim.fmu.file import is_path
+from cosim.loading.scenario import Scenario
 from fmus.block import Block
 from fmus.declarations import Value, Variable
 from fmus.fmi.builder import build_fmu
@@ -25,7 +25,7 @@ from fmus.units import base_exponents
 _MODULE = """\
 from pathlib import Path
 
-from cosim.composite import PLAN_FILE, composite as _composite
+from cosim.engine.composite import PLAN_FILE, composite as _composite
 {imports}
 
 {name} = _composite(Path(__file__).with_name(PLAN_FILE).read_bytes(), [{models}])

@@ -7,8 +7,8 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
 from cosim.export.layout import Layout, Placed
-from cosim.scenario import Scenario
-from cosim.ssp_file import SCORING_FILE, SCORING_KEYS, STRUCTURE_FILE
+from cosim.loading.scenario import Scenario
+from cosim.loading.ssp_file import SCORING_FILE, SCORING_KEYS, STRUCTURE_FILE
 from fmus.fmi.cache import write_archive
 from fmus.fmi.description import TYPE_NAMES, value_text, xml_bytes
 from fmus.version import VERSION

@@ -9,10 +9,10 @@ import numpy as np
 from controllers.robust.wiener import COEFFICIENTS, WienerParameters
 from cosim.identification.experiment import AT_REST
 from cosim.identification.study import Study
+from cosim.loading.schema import FORMAT
+from cosim.recording.thinning import Thinner
 from cosim.report.page import Figure, Section, Table, Text, write_page
 from cosim.report.time_plots import COLOURS, rounded
-from cosim.schema import FORMAT
-from cosim.thinning import Thinner
 from fmus.numerics.arrays import Array
 from fmus.physics.electrochemistry import hydrogen_consumption
 

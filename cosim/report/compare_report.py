@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from cosim.components import CONTROLLER
+from cosim.loading.components import CONTROLLER
+from cosim.loading.scenario import Scenario
+from cosim.loading.scoring import Plot
 from cosim.report.kpi_tables import quantity, timing_text, yes_or_no
 from cosim.report.page import Section, Table, Text, write_page
 from cosim.report.time_plots import time_figure
-from cosim.scenario import Scenario
-from cosim.scoring import Plot
 from cosim.study.job import Result
 from cosim.study.table import RunTable
 from fmus.version import VERSION

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
+from cosim.loading.scoring import Scoring
 from cosim.report.page import Table
-from cosim.scoring import Scoring
 
 _PREFIXED = {"W", "J", "Pa"}
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from cosim.loading.scenario import Scenario
 from cosim.report.kpi_tables import quantity, yes_or_no
 from cosim.report.page import Section, Table, Text, write_page
 from cosim.report.sweep_plots import MOST_POINTS, sweep_figures
-from cosim.scenario import Scenario
 from cosim.study.cases import Axis, value_text
 from cosim.study.table import RunTable
 from fmus.version import VERSION

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from cosim.engine.system import SIGNALS
+from cosim.loading.scoring import Plot, Scoring
 from cosim.report.page import Figure, label
-from cosim.scoring import Plot, Scoring
-from cosim.system import SIGNALS
 from fmus.numerics.arrays import Array
 
 Series = Mapping[str, tuple[Array, Array]]

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
+from cosim.engine.signals import uniform
 from cosim.errors import InputError
-from cosim.scenario import parse_value
-from cosim.signals import uniform
+from cosim.loading.scenario import parse_value
 from cosim.study.source import plain
 
 MAX_CASES = 100_000

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cosim.components import CONTROLLER, offered_controllers
 from cosim.errors import InputError
-from cosim.fmu_file import is_path
+from cosim.fmu.file import is_path
+from cosim.loading.components import CONTROLLER, offered_controllers
+from cosim.loading.scenario import Scenario
 from cosim.report.compare_report import write_compare_report
-from cosim.scenario import Scenario
 from cosim.study.job import Job, Result, check_timeout
 from cosim.study.pool import Pool
 from cosim.study.source import Source

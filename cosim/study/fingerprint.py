@@ -8,8 +8,8 @@ from array import array
 from pathlib import Path
 from typing import Any
 
-from cosim.scenario import Scenario
-from cosim.signals import Signal
+from cosim.engine.signals import Signal
+from cosim.loading.scenario import Scenario
 
 
 def fingerprint(scenario: Scenario) -> dict[str, str]:

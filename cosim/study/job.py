@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.scenario import Scenario
+from cosim.loading.scenario import Scenario
 from fmus.numerics.arrays import Array
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from cosim.components import CONTROLLER
 from cosim.errors import InputError, RunError
-from cosim.scenario import Scenario
-from cosim.schema import ScenarioFile
+from cosim.loading.components import CONTROLLER
+from cosim.loading.scenario import Scenario
+from cosim.loading.schema import ScenarioFile
 from cosim.study.cases import Axis, Case, expand
 from cosim.study.fingerprint import digest, fingerprint
 from cosim.study.source import Source

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from pathlib import Path
 from time import monotonic
 
-from cosim.fmu_file import is_path
+from cosim.fmu.file import is_path
 from cosim.study.job import Job, Result
 
 STALL = 120.0  # s of wall time without progress after which a job with no timeout counts as hung

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cosim.demand import with_profile
-from cosim.scenario import Scenario, load_scenario
+from cosim.loading.demand import with_profile
+from cosim.loading.scenario import Scenario, load_scenario
 
 
 class Source:

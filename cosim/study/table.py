@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cosim.loading.scoring import Scoring
+from cosim.recording.spreadsheet import spreadsheet_text
 from cosim.report.kpi_tables import Kpi, headline_kpis, limit_kpis, status_kpis, timing_kpis
-from cosim.scoring import Scoring
-from cosim.spreadsheet import spreadsheet_text
 from cosim.study.job import Result
 
 _GROUPS = (

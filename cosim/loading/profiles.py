@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from cosim.engine.signals import Signal
 from cosim.errors import InputError
-from cosim.fmu_archive import version_of
-from cosim.schema import ProfileTable
-from cosim.signals import Signal
+from cosim.fmu.archive import version_of
+from cosim.loading.schema import ProfileTable
 from cosim.tables import Column, ReadOptions, Series, read_table
 from fmus.numerics.arrays import Array
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
-from cosim.components import Part
+from cosim.engine.system import SIGNALS
 from cosim.errors import InputError
-from cosim.schema import LimitTable, ScenarioFile, ScoreTable
-from cosim.system import SIGNALS
-from cosim.wiring import Wiring
+from cosim.loading.components import Part
+from cosim.loading.schema import LimitTable, ScenarioFile, ScoreTable
+from cosim.loading.wiring import Wiring
 from fmus.naming import suggest
 
 _MOST_DEFAULT_PLOTS = 12

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
-from cosim.components import STACK, Part
-from cosim.schema import ScenarioFile
-from cosim.scoring import Scoring
-from cosim.system import System
+from cosim.engine.system import System
+from cosim.loading.components import STACK, Part
+from cosim.loading.schema import ScenarioFile
+from cosim.loading.scoring import Scoring
 
 # What is known of any real stack. Other parameters differ on purpose, to test a mismatch.
 _NAMEPLATE = ("cell_count", "fuel_h2", "fuel_h2o", "fuel_co", "fuel_co2", "fuel_ch4", "air_o2")

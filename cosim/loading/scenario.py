@@ -10,19 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from cosim.catalogue import shipped_scenarios
-from cosim.cautions import short_profiles, sparse_rows, stale_copies
-from cosim.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
+from cosim.engine.signals import Signal
+from cosim.engine.system import SIGNALS, Component, System, Wire
 from cosim.errors import InputError
-from cosim.fmu_file import FmuFile, is_path, open_fmu
-from cosim.run_size import check_run_size
-from cosim.schema import ScenarioFile
-from cosim.scoring import Scoring, resolve_scoring
-from cosim.signal_tables import build_signals
-from cosim.signals import Signal
-from cosim.ssp_file import is_ssp, read_ssp
-from cosim.system import SIGNALS, Component, System, Wire
-from cosim.toml_file import read_toml, validated
-from cosim.wiring import Wiring
+from cosim.fmu.file import FmuFile, is_path, open_fmu
+from cosim.loading.cautions import short_profiles, sparse_rows, stale_copies
+from cosim.loading.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
+from cosim.loading.run_size import check_run_size
+from cosim.loading.schema import ScenarioFile
+from cosim.loading.scoring import Scoring, resolve_scoring
+from cosim.loading.signal_tables import build_signals
+from cosim.loading.ssp_file import is_ssp, read_ssp
+from cosim.loading.toml_file import read_toml, validated
+from cosim.loading.wiring import Wiring
 from fmus.naming import suggest
 
 

@@ -17,13 +17,13 @@ from typing import Any
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
-from cosim.composite import PLAN_FILE, PLAN_FORMAT, unpack_signals
+from cosim.engine.composite import PLAN_FILE, PLAN_FORMAT, unpack_signals
+from cosim.engine.signals import Signal
+from cosim.engine.system import SIGNALS
 from cosim.errors import InputError
-from cosim.fmu_file import FmuFile, open_fmu
+from cosim.fmu.file import FmuFile, open_fmu
 from cosim.limits import MAX_SSP_FMU_BYTES, MAX_SSP_TEXT_BYTES
-from cosim.schema import FORMAT, ScenarioFile
-from cosim.signals import Signal
-from cosim.system import SIGNALS
+from cosim.loading.schema import FORMAT, ScenarioFile
 from fmus.declarations import Value
 
 STRUCTURE_FILE = "SystemStructure.ssd"

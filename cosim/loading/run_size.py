@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from cosim.components import Part
+from cosim.engine.system import System
 from cosim.errors import InputError
 from cosim.limits import MAX_RECORDED_VALUES, MAX_STEPS
-from cosim.schema import ScenarioFile
-from cosim.system import System
+from cosim.loading.components import Part
+from cosim.loading.schema import ScenarioFile
 
 
 def check_run_size(

@@ -15,7 +15,7 @@ import fmpy
 
 from cosim.catalogue import model_of
 from cosim.errors import InputError
-from cosim.fmu_archive import Members, checked_archive, unpacked, version_of
+from cosim.fmu.archive import Members, checked_archive, unpacked, version_of
 from cosim.limits import MAX_DESCRIPTION_BYTES
 from fmus.declarations import Value, Variable
 from fmus.fmi.builder import build_fmu

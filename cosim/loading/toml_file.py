@@ -9,7 +9,7 @@ from cosim.checking import T, checked
 from cosim.decoding import marked_encoding, with_plain_line_ends
 from cosim.errors import InputError
 from cosim.limits import MAX_TOML_BYTES
-from cosim.schema import FORMAT
+from cosim.loading.schema import FORMAT
 
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]++|"[^"\n]{0,99}"|'[^'\n]{0,99}')[ \t]*){100}""")
 # What word processors, chat windows and habit put into a line, and the cure.

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 
-from cosim.components import CONTROLLER, STACK, Part
+from cosim.engine.signals import Signal
+from cosim.engine.system import SIGNALS
 from cosim.errors import InputError
-from cosim.fmu_file import FmuFile
-from cosim.signals import Signal
-from cosim.system import SIGNALS
+from cosim.fmu.file import FmuFile
+from cosim.loading.components import CONTROLLER, STACK, Part
 from fmus.declarations import Variable
 from fmus.naming import suggest
 from fmus.units import base_exponents

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
+from cosim.engine.fixed_point import solve_loop
+from cosim.engine.slave import Buffer, Slave, SlaveError
+from cosim.engine.system import SIGNALS, System
 from cosim.errors import RunError
-from cosim.fixed_point import solve_loop
-from cosim.slave import Buffer, Slave, SlaveError
-from cosim.system import SIGNALS, System
 from fmus.numerics.arrays import Array
 
 

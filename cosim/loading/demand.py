@@ -11,12 +11,12 @@ import numpy as np
 
 from cosim.checking import checked
 from cosim.errors import InputError
-from cosim.profiles import profile_signal
-from cosim.scenario import find_scenario
-from cosim.schema import ProfileOptions, ProfileTable, ScenarioFile
-from cosim.ssp_file import is_ssp
+from cosim.loading.profiles import profile_signal
+from cosim.loading.scenario import find_scenario
+from cosim.loading.schema import ProfileOptions, ProfileTable, ScenarioFile
+from cosim.loading.ssp_file import is_ssp
+from cosim.loading.toml_file import read_toml, validated
 from cosim.tables.units import convert
-from cosim.toml_file import read_toml, validated
 
 _BOUND = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,]\S*)?\s*")
 

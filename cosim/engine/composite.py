@@ -8,11 +8,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
-from cosim.block_slave import BlockSlave
+from cosim.engine.block_slave import BlockSlave
+from cosim.engine.master import Master
+from cosim.engine.signals import Signal
+from cosim.engine.system import SIGNALS, Component, System, Wire
 from cosim.errors import RunError
-from cosim.master import Master
-from cosim.signals import Signal
-from cosim.system import SIGNALS, Component, System, Wire
 from fmus.block import Block
 from fmus.declarations import State, Value, Variable
 from fmus.runner import reader

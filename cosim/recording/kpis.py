@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.scoring import Limit, Scoring, rate_of
+from cosim.loading.scoring import Limit, Scoring, rate_of
 from fmus.block import Status
 from fmus.numerics.arrays import Array
 

@@ -6,11 +6,11 @@ from typing import TextIO
 
 import numpy as np
 
-from cosim.kpis import Scorer, WindowRate
-from cosim.scoring import Scoring, rate_of
-from cosim.slave import Buffer
-from cosim.spreadsheet import spreadsheet_text
-from cosim.thinning import Thinner
+from cosim.engine.slave import Buffer
+from cosim.loading.scoring import Scoring, rate_of
+from cosim.recording.kpis import Scorer, WindowRate
+from cosim.recording.spreadsheet import spreadsheet_text
+from cosim.recording.thinning import Thinner
 from fmus.numerics.arrays import Array
 
 

@@ -11,10 +11,10 @@ from fmpy import calloc, fmi2, free
 from fmpy.fmi1 import FMICallException
 from fmpy.logging import addLoggerProxy
 
+from cosim.engine.slave import Buffer, SlaveError
 from cosim.errors import InputError
-from cosim.fmu_archive import unpacked
-from cosim.fmu_file import FmuFile, unpack
-from cosim.slave import Buffer, SlaveError
+from cosim.fmu.archive import unpacked
+from cosim.fmu.file import FmuFile, unpack
 from fmus.declarations import Value
 
 _WARNING, _DISCARD, _FATAL = 1, 2, 4  # fmi2Status

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from cosim.signals import Signal
+from cosim.engine.signals import Signal
 from fmus.declarations import Value
 
 SIGNALS = "signals"  # the component name under which signals are wired and recorded

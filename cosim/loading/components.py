@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.fmu_file import FmuFile, is_path, open_fmu
+from cosim.fmu.file import FmuFile, is_path, open_fmu
 from cosim.limits import MAX_COMPONENTS
-from cosim.schema import ComponentChange, ComponentTable, ControllerTable, ParameterFile, ScenarioFile
-from cosim.toml_file import read_toml, validated
+from cosim.loading.schema import ComponentChange, ComponentTable, ControllerTable, ParameterFile, ScenarioFile
+from cosim.loading.toml_file import read_toml, validated
 from fmus.declarations import Value
 from fmus.naming import suggest
 

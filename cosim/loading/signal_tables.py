@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from cosim.engine.signals import Signal, uniform
 from cosim.errors import InputError
 from cosim.limits import MAX_RANDOM_STEPS, MAX_SIGNALS
-from cosim.profiles import profile_signal
-from cosim.schema import ProfileTable, RandomSteps, SignalTable
-from cosim.signals import Signal, uniform
+from cosim.loading.profiles import profile_signal
+from cosim.loading.schema import ProfileTable, RandomSteps, SignalTable
 from fmus.naming import suggest
 
 

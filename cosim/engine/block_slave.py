@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from cosim.slave import Buffer, SlaveError
+from cosim.engine.slave import Buffer, SlaveError
 from fmus.block import Block
 from fmus.declarations import Value
 from fmus.runner import ModelError, Runner, reader

@@ -1,0 +1,1 @@
+"""FMU files, shipped or a user's: finding, checking and calling them."""
