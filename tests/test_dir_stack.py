@@ -208,3 +208,10 @@ def test_the_incremental_resistance_is_the_slope_of_the_voltage():
 def test_fuel_fractions_must_add_up():
     with pytest.raises(ValueError, match="add up to 1.687"):
         started(fuel_h2=0.97)
+
+
+def test_it_finds_a_rest_on_the_edge_of_starvation():
+    stack = DirStack(cell_count=450)  # the default flows then give a utilisation of 0.998
+    stack.start()
+    assert stack.status == Status.STARVED
+    assert abs(stack.temperature_rate) < 1e-6

@@ -35,12 +35,14 @@ def _newton(
 ) -> list[float] | None:
     state = np.array(guess)
     try:
-        for _ in range(30):
+        for attempt in range(45):
             slopes = jacobian(lambda x: derivatives(x.tolist()), state, scale)
             move = -np.linalg.solve(slopes, derivatives(state.tolist()))
             size = float(np.max(np.abs(move) / np.maximum(np.abs(state), scale)))
             if not math.isfinite(size):
                 return None
+            if attempt >= 30 and attempt % 3 == 0:  # full steps can hop to and fro over a kink for ever
+                move *= 0.1
             state = np.maximum(state + move / max(1.0, 2.0 * size), floor)
             if size < 1e-11:
                 return state.tolist()
