@@ -92,6 +92,7 @@ def test_a_setpoint_that_would_be_too_hot_rests_at_the_temperature_limit(run):
     result = run("dc-voltage", "--set", "signals.setpoint.value=200", "--stop", "30")
     assert result["stack.temperature"].iloc[0] == pytest.approx(1500)
     assert result["stack.temperature"].max() < 1500.1
+    assert (result["controller.status"].loc[1:] == 1).all()  # the setpoint is being missed
 
 
 def test_a_bank_that_cannot_hold_its_voltage_is_refused(tmp_path):

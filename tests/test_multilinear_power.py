@@ -55,6 +55,20 @@ def test_the_temperature_limit_takes_air_before_it_takes_power():
     assert loop.stack.air_utilization < 0.24
 
 
+@pytest.mark.parametrize(("start", "demand"), [(0.0, 50e3), (0.0, 100e3), (10e3, 100e3)])
+def test_a_step_from_idle_waits_for_the_anode_to_fill(start, demand):
+    loop = Loop(start)
+    for sample in range(10):
+        before = loop.stack.temperature
+        loop.sample(demand)
+        assert sample or loop.controller.status == Status.LIMITED
+        assert loop.stack.status == Status.OK
+        assert loop.stack.voltage > 0.5 * 384
+        assert loop.stack.power < 1.05 * demand
+        assert abs(loop.stack.temperature - before) <= 0.21
+    assert loop.stack.power == pytest.approx(demand, abs=1e3)
+
+
 def test_a_solver_failure_holds_the_move_is_counted_and_passes(monkeypatch):
     loop = Loop(40e3)
     with monkeypatch.context() as patch:

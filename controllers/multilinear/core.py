@@ -1,12 +1,11 @@
 """What the power and voltage controllers share: ports, limits, the bank, and one sample's work."""
 
-from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 
 from controllers.multilinear.bank import OperatingPoint, gaps_between, operating_point, relative_size
-from controllers.multilinear.planner import Planner, Situation
+from controllers.multilinear.planner import Plan, Planner, Situation
 from controllers.toolbox.checks import require_at_most, require_below
 from controllers.toolbox.dir_observer import DirObserver
 from controllers.toolbox.gap import choose_bank
@@ -188,12 +187,8 @@ class MultilinearMpc(DirParameters, SampledController):
             trend.update(value)
         hysteresis = self.switching_hysteresis * self.max_bank_current
         self.active_model = self.bank.select(self._coming_current(), self.active_model - 1, hysteresis) + 1
-        check: Callable[[Array], Array] | None = None
-        if self.nonlinear_check:
-            check = lambda move: self._outputs_after(self._made_safe(self.command + move))  # noqa: E731
         try:
-            planner, situation = self._observe()
-            plan = planner.plan(situation, self.warm_start, check)
+            plan = self._plan(*self._observe())
         except (ArithmeticError, np.linalg.LinAlgError):
             plan = None
         if plan is None:
@@ -204,6 +199,12 @@ class MultilinearMpc(DirParameters, SampledController):
             return Status.FALLBACK
         self.command = self._made_safe(self.command + plan.move)
         return Status.LIMITED if plan.limited or self._saturated() else Status.OK
+
+    def _plan(self, planner: Planner, situation: Situation) -> Plan | None:
+        def check(move: Array) -> Array:
+            return self._outputs_after(self._made_safe(self.command + move))
+
+        return planner.plan(situation, self.warm_start, check if self.nonlinear_check else None)
 
     @property
     def _active(self) -> OperatingPoint:

@@ -13,6 +13,7 @@ from fmus.numerics.linearise import LinearModel
 # The thesis has one slack for the whole horizon, so a violation that nothing can prevent in one sample
 # lifts the limit for all of them. Here the rate has a slack for each span starting at these samples.
 _RATE_SPANS = (0, 1, 2, 3, 5, 10, 20)
+_MISSED = 0.01  # a plan that ends further than this share from the setpoint is reported as limited
 _CHECKS = 5
 _RATE_ACCURACY = 5e-4  # K/s
 _TRACKING_ACCURACY = 3e-3  # weighted: 30 W at the thesis's tuning
@@ -51,7 +52,7 @@ class Situation:
 @dataclass
 class Plan:
     move: Array
-    limited: bool  # a thermal limit has to give way at the next sample
+    limited: bool  # a thermal limit has to give way at the next sample, or the plan ends off its target
 
 
 class Planner:
@@ -131,4 +132,6 @@ class Planner:
         if solution is None:
             return None
         limited = solution[self._first_slack] > 0.02 * now.max_rate or solution[-1] > 0.5
-        return Plan(solution[: self._inputs], bool(limited))
+        final = free[0, -1] + self._forced[0, -1] @ solution[: self._first_slack]
+        missed = abs(final - now.targets[0]) > _MISSED * now.targets[0]
+        return Plan(solution[: self._inputs], bool(limited or missed))

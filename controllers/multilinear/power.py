@@ -4,17 +4,22 @@ import numpy as np
 
 from controllers.multilinear.bank import OperatingPoint, inputs_at
 from controllers.multilinear.core import THESIS, MultilinearMpc
-from controllers.multilinear.planner import Planner, Situation, Tuning
+from controllers.multilinear.planner import Plan, Planner, Situation, Tuning
 from controllers.toolbox.checks import require_below
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
 from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
+from fmus.physics.gas import H2
 
 _TUNED = "Horálek Table 5.3"
 # The weights apply to quantities divided by these scales (section 5.1.4), which follow the stack's size.
 _POWER_SCALE = 100e3  # W
 _MOVE_SCALES = np.array([10.0, 20.0, 500.0])  # fuel and air in mol/s, current in A
+_SMALL_RISE = 0.05  # a current that rises by a larger share is checked against the next two
+_HYDROGEN_KEPT = 0.85  # the share of its pressure that must be left after one sample
+_TOLERATED = 1.05  # times the rate limit and the demand
+_RETREATS = 8
 
 
 class MultilinearMpcPower(MultilinearMpc):
@@ -150,11 +155,39 @@ class MultilinearMpcPower(MultilinearMpc):
             max_rate=self.max_temperature_rate,
         )
 
+    def _state_after(self, command: Array) -> list[float]:
+        before, after = (self._coming_inputs(inputs.tolist()) for inputs in (self.command, command))
+        return self.observer.simulate(self._one_sample(before, after))
+
     def _outputs_after(self, command: Array) -> Array:
-        segments = self._one_sample(
-            *(self._coming_inputs(inputs.tolist()) for inputs in (self.command, command))
+        return self._outputs(self._state_after(command), command)
+
+    def _is_rash(self, move: Array) -> bool:
+        if not self.nonlinear_check or move[2] <= _SMALL_RISE * self.command[2]:
+            return False
+        command, now = self._made_safe(self.command + move), self.observer.state
+        state = self._state_after(command)
+        rate = abs(state[TEMPERATURE] - now[TEMPERATURE]) / self.sample_time
+        return (
+            state[H2] < _HYDROGEN_KEPT * now[H2]
+            or rate > _TOLERATED * self.max_temperature_rate
+            or self._outputs(state, command)[0] > _TOLERATED * self.power_setpoint
         )
-        return self._outputs(self.observer.simulate(segments), command)
+
+    def _plan(self, planner: Planner, situation: Situation) -> Plan | None:
+        """Halve a rise in current while it would drain the anode, or pass the rate limit or the demand.
+
+        After idling the anode is nearly empty and reforms slowly. A current well inside the utilisation
+        limit then starves it, and the bank is too far off for the nonlinear check to converge.
+        """
+        plan = super()._plan(planner, situation)
+        for _ in range(_RETREATS):
+            if plan is None or not self._is_rash(plan.move):
+                break
+            situation.upper[0, 2] = self.command[2] + 0.5 * plan.move[2]
+            if plan := super()._plan(planner, situation):
+                plan.limited = True
+        return plan
 
     def _made_safe(self, command: Array) -> Array:
         current = min(max(command[2], self.min_current), self._most_current)
