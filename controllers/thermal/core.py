@@ -48,9 +48,11 @@ class PlantController(WetMethaneFeed, SampledController):
     max_equivalence_ratio = Parameter(
         0.5, "1", "Limit on oxygen that the fuel needs over oxygen supplied", source=TABLE_2, min=0.02, max=1
     )
-    min_current = Parameter(2.0, "A", "Smallest current", min=1e-3, max=1e5)
+    min_current = Parameter(
+        8.0, "A", "Smallest current", source="chosen: just under the paper's least load", min=1e-3, max=1e5
+    )
     max_current = Parameter(
-        26.5, "A", "Largest current", source="fitted to the limit on current density", min=1e-3, max=1e5
+        26.0, "A", "Largest current", source="fitted to the limit on current density", min=1e-3, max=1e5
     )
     max_air_ratio = Parameter(
         3.0, "1", "Largest air flow over the least that max_current needs", min=1.1, max=100

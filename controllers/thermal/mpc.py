@@ -169,6 +169,8 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         # Only added air serves the temperature, so a stack that stays cool leaves no power offset.
         outlet = predicted.distant[y.OUTLET].copy()
         outlet[1 + y.FUEL :: 3] = outlet[1 + y.CURRENT :: 3] = 0.0
+        # At low load more air first brings the exchanger's heat along, but in the end it always cools.
+        outlet[1 + y.AIR :: 3] = -np.abs(outlet[1 + y.AIR :: 3])
         problem.track(outlet, self.target_temperature, self.temperature_weight)
         weights = np.outer(
             np.sqrt(horizon.lengths), [self.fuel_move_weight, self.air_move_weight, self.current_move_weight]

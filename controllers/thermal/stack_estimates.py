@@ -41,7 +41,7 @@ class StackEstimate(Protocol):
 class CellKalmanFilter:
     """An extended Kalman filter on the co-flow cell, from the outlet temperature and the voltage.
 
-    It also estimates an unknown heat flow and an unknown resistance, so it has no offset at rest.
+    It also estimates an unknown heat flow and an unknown voltage loss, so it has no offset at rest.
     """
 
     state_fields = ("values", "solver", "unknowns", "covariance")
@@ -59,8 +59,8 @@ class CellKalmanFilter:
         self.rate_rows = self.temperature_rows if volumes > 1 else model.heat_shares.reshape(1, -1)
 
         cells = parameters.cell_count
-        # The unknowns are counted in 100 W/m2 and 1e-5 Ohm m2, about a tenth of a cell's heat and resistance.
-        self._units = np.array([100.0 * model.area * cells, 1e-5 * cells / model.area])
+        # The unknowns are counted in 100 W/m2 and 20 mV, about a tenth of a cell's heat and losses.
+        self._units = np.array([100.0 * model.area * cells, 0.02 * cells])
         # A model errs over a stretch of the cell, not at single points.
         position = np.repeat(model.positions, STATES) / parameters.cell_length
         self._spread = block_diag(np.exp(-(((position - position[:, None]) / 0.5) ** 2)), np.eye(2))
@@ -85,10 +85,7 @@ class CellKalmanFilter:
             outputs = self._linearise_now(inputs)
             a, b, c, d = self._now
             gain = (d[:2, INPUTS:] - c[:2] @ np.linalg.solve(a, b[:, INPUTS:])) * self._units
-            # With no current the voltage says nothing of resistance, and then it is left alone.
-            whiten = np.diag(self._measurement_noise) ** -0.5
-            gain, error = gain * whiten[:, None], ([voltage, temperature] - outputs[:2]) * whiten
-            move = np.linalg.solve(gain.T @ gain + 1e-3 * np.eye(2), gain.T @ error)
+            move = np.linalg.solve(gain, [voltage, temperature] - outputs[:2])
             if np.abs(move).max() < 1e-7:
                 break
             self._move_unknowns(move / max(1.0, np.abs(move).max() / 3.0))
@@ -136,7 +133,7 @@ class CellKalmanFilter:
 
     def _move_unknowns(self, move: Array) -> None:
         # Beyond these bounds the cause is something else, and the model would lose its meaning.
-        self.unknowns = np.clip(self.unknowns + move, [-30.0, -3.0], [30.0, 30.0])
+        self.unknowns = np.clip(self.unknowns + move, -15.0, 15.0)
 
     def _linearise_now(self, inputs: Array) -> Array:
         (self._now,), slopes, outputs = self._linear(self.values[None], inputs[None])

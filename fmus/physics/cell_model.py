@@ -47,7 +47,7 @@ class CellInputs(NamedTuple):
     fuel_temperature: Any
     air_temperature: Any
     extra_heat: Any = 0.0  # W, a controller's estimate of what its model lacks
-    extra_resistance: Any = 0.0  # Ohm, likewise
+    extra_loss: Any = 0.0  # V, likewise
 
 
 class CellBalance(NamedTuple):
@@ -142,7 +142,7 @@ class CellModel:
         potential = self._potential(flows[..., 1:], total[..., 1:], density, cell, thermal)
         # With next to no air, current circulating in the cell could multiply the oxygen without bound.
         potential += np.maximum(-1.0 - used, 0.0)
-        residual[USED] = potential - density * (inputs.extra_resistance * self.area / p.cell_count) - voltage
+        residual[USED] = potential - inputs.extra_loss / p.cell_count - voltage
         residual[VOLTAGE, ..., :-1] = voltage[..., 1:] - voltage[..., :-1]
         # The cell carries the whole current, or else it is at 0 V and carries what it can.
         residual[VOLTAGE, ..., -1:] = np.minimum(inputs.current / supply - used[..., -1:], voltage[..., -1:])
