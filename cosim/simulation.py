@@ -14,7 +14,7 @@ from typing import Any
 
 from cosim.engine.master import Master
 from cosim.engine.slave import Slave
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError, RunError, writing_to
 from cosim.fmu.file import FmuFile
 from cosim.fmu.slave import FmuSlave
 from cosim.loading.components import CONTROLLER
@@ -84,13 +84,11 @@ def simulate(
             raise InputError(f"{scenario.source}: {error}") from error
         file = None
         if out is not None:
-            try:
+            with writing_to(out):
                 out.mkdir(parents=True, exist_ok=True)
                 file = stack.enter_context((out / "results.csv").open("w", encoding="utf-8", newline=""))
                 for stale in ("kpis.json", "report.html"):  # they must never describe other results
                     (out / stale).unlink(missing_ok=True)
-            except OSError as error:
-                raise InputError(f"--out {out}: {error.strerror}") from error
         for warning in scenario.warnings:
             warn(warning)
         statuses = [

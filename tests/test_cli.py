@@ -63,7 +63,10 @@ def test_the_report_draws_offline(run):
     assert (
         drawn.count('class="js-line"') == 2 * 18
     )  # eleven variables and seven limits, each also in a legend
-    assert all(f">{text}</text>" in drawn for text in ("Time (s)", "K/s", "limit 0.9", "signals.demand"))
+    assert all(
+        f">{text}</text>" in drawn
+        for text in ("Time (s)", "K/s", "stack.air_utilization limit 0.8", "signals.demand")
+    )
     assert drawn.count('"matches":"x"') == 6
     assert "CONSOLE" not in log
 
@@ -147,3 +150,9 @@ def test_a_run_does_not_overwrite_its_own_profile(tmp_path):
     path.write_text(text)
     result = cli("run", "grid-power", "--profile", path, "--out", tmp_path)
     assert (result.returncode, path.read_text()) == (2, text) and "another --out" in result.stderr
+
+
+def test_a_run_names_its_broken_limits(tmp_path):
+    limits = 'limits=[{variable="stack.voltage", min=300}, {variable="stack.current", max=300}]'
+    result = cli("run", "grid-power", "--stop", "1", "--set", limits, "--out", tmp_path)
+    assert result.returncode == 0 and "Limits broken: stack.voltage\n" in result.stdout

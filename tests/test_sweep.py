@@ -48,7 +48,7 @@ def test_draws_are_summed_up_at_each_grid_point(toy, tmp_path):
     (lag,) = set(pd.read_csv(tmp_path / "out" / "sweep.csv")["controller.lag"])
     assert "1 of 1 draws within limits, controller.gain = 0.5" in result.stdout
     assert "0 of 1 draws within limits, controller.gain = 2" in result.stdout
-    medians = [float(line.split()[4]) for line in result.stdout.splitlines() if line.startswith("end ")]
+    medians = [float(line.split()[4]) for line in result.stdout.splitlines() if line.startswith("End ")]
     assert medians == pytest.approx([final_level(lag, 0.5), final_level(lag, 2)], rel=1e-4)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cosim.cli.terminal import say, warn
-from cosim.errors import InputError
+from cosim.errors import writing_to
 
 
 def build_command(
@@ -25,10 +25,8 @@ def build_command(
     from fmus.fmi.launcher import host_warning
 
     models = models_named(names or [])
-    try:
+    with writing_to(out):
         out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--out {out}: {error.strerror}") from error
     for model in models:
         built = build_fmu(model)
         say(str(shutil.copyfile(built, out / built.name)))

@@ -23,6 +23,7 @@ def run_command(
     """Run a scenario, and write results.csv, kpis.json and report.html."""
     from cosim.loading.demand import with_profile
     from cosim.loading.scenario import load_scenario, parse_settings
+    from cosim.recording.kpis import broken_limits
     from cosim.report.kpi_tables import kpi_tables
     from cosim.report.run_report import write_run_report
     from cosim.simulation import simulate
@@ -38,6 +39,8 @@ def run_command(
         say()
     for warning in outcome.warnings[len(scenario.warnings) :]:
         warn(warning)
+    if broken := broken_limits(outcome.kpis):
+        say(f"Limits broken: {', '.join(broken)}")
     say(f"Report: {out / 'report.html'}")
     if outcome.state != "finished":
         fail(f"{outcome.message}; the results so far are in {out}")

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError, RunError, writing_to
 from cosim.export.layout import lay_out
 from cosim.export.osp import write_osp
 from cosim.export.plans import closed_loop_fmu, identifier
@@ -22,7 +22,7 @@ def export_scenario(scenario: Scenario, format: str, out: Path | None = None) ->
             warnings = layout.warnings
     except (InputError, RunError) as error:
         raise InputError(f"{scenario.source}: {error}") from error
-    try:
+    with writing_to(out or path):
         if format == "fmu":
             with drafted(path) as draft:
                 draft.write_bytes(built.read_bytes())
@@ -30,8 +30,6 @@ def export_scenario(scenario: Scenario, format: str, out: Path | None = None) ->
             write_ssp(layout, scenario, path)
         else:
             write_osp(layout, path)
-    except OSError as error:
-        raise InputError(f"--out {out or path}: {error.strerror}") from error
     return path, [*scenario.warnings, *warnings]
 
 

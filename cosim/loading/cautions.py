@@ -44,6 +44,22 @@ def sparse_rows(system: System, scoring: Scoring, record_step: int) -> list[str]
     ]
 
 
+def uneven_rate_windows(system: System, scoring: Scoring, record_step: int) -> list[str]:
+    """Outputs are held between steps, so a window must hold a whole number of them, or the rows must."""
+    window = scoring.table.rate_window
+    warnings = []
+    for variable in scoring.rates:
+        name = variable.partition(".")[0]
+        step = system.components[name].step if name in system.components else 1
+        count = window / system.seconds(step)
+        if record_step % step and abs(count - round(count)) > 1e-6:
+            warnings.append(
+                f"the rate of {variable} will come out too high: score.rate_window = {window:g} s "
+                f"is no multiple of components.{name}.step = {system.seconds(step):g} s"
+            )
+    return warnings
+
+
 def short_profiles(table: ScenarioFile, system: System) -> list[str]:
     ends = {name: system.signals[name].times[-1] for name, signal in table.signals.items() if signal.profile}
     return [

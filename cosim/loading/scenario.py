@@ -14,7 +14,7 @@ from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Component, System, Wire
 from cosim.errors import InputError
 from cosim.fmu.file import FmuFile, is_path, open_fmu
-from cosim.loading.cautions import short_profiles, sparse_rows, stale_copies
+from cosim.loading.cautions import short_profiles, sparse_rows, stale_copies, uneven_rate_windows
 from cosim.loading.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
 from cosim.loading.run_size import check_run_size
 from cosim.loading.schema import ScenarioFile
@@ -240,6 +240,7 @@ def _resolve(
         *wiring.warnings,
         *stale_copies(parts),
         *sparse_rows(system, scoring, record_step),
+        *uneven_rate_windows(system, scoring, record_step),
         *short_profiles(table, system),
     ]
     return Scenario(path.stem, source, table, system, parts, scoring, stop, record_step, warnings)

@@ -205,6 +205,12 @@ class Scorer:
         return kpis
 
 
+def broken_limits(kpis: Mapping[str, Any]) -> list[str]:
+    """The variables that left a limit by more than its tolerance."""
+    limits = kpis.get("limits", [])
+    return list(dict.fromkeys(limit["variable"] for limit in limits if limit["depth"] > limit["tolerance"]))
+
+
 def _excess(limit: Limit, lowest: Array | float, highest: Array | float) -> Any:
     below = 0.0 * lowest if limit.min is None else limit.min - lowest
     above = 0.0 * highest if limit.max is None else highest - limit.max

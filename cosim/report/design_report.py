@@ -6,7 +6,7 @@ from typing import Any
 
 from controllers.multilinear.maps import FLOW_LIMIT, REACHABLE, TOO_HOT, UNREACHABLE, Steady
 from controllers.multilinear.voltage import MultilinearMpcVoltage
-from cosim.errors import InputError
+from cosim.errors import writing_to
 from cosim.report.kpi_tables import quantity
 from cosim.report.page import Figure, Section, Table, Text, write_page
 from cosim.report.time_plots import COLOURS
@@ -47,12 +47,10 @@ def write_design(study: Study, out: Path) -> None:
         "settings": study.settings,
         "tables": study.tables(),
     }
-    try:
+    with writing_to(out):
         out.mkdir(parents=True, exist_ok=True)
         (out / "design.json").write_text(json.dumps(document) + "\n", encoding="utf-8")
         write_page(out / REPORT, f"Design for {study.name}", _sections(study))
-    except OSError as error:
-        raise InputError(f"--out {out}: {error.strerror}") from error
 
 
 def advice(study: Study) -> str:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from cosim.recording.kpis import broken_limits
 from cosim.report.kpi_tables import kpi_tables
 from cosim.report.page import Section, Table, Text, write_page
 from cosim.report.time_plots import time_figure
@@ -22,6 +23,8 @@ def write_run_report(outcome: Outcome, path: Path) -> None:
     ]
     if outcome.state != "finished":
         sections.append(Text(f"These results are incomplete: {outcome.message}", alert=True))
+    if broken := broken_limits(outcome.kpis):
+        sections.append(Text(f"Limits broken: {', '.join(broken)}", alert=True))
     sections += [Text(warning, alert=True) for warning in outcome.warnings[:10]]
     sections += kpi_tables(outcome.kpis, scenario.scoring)
     sections.append(time_figure(scenario.scoring, {scenario.name: outcome.series}))

@@ -1,6 +1,7 @@
 """Stacked plots on one zoomable time axis."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -94,21 +95,27 @@ def _limit_lines(plot: Plot, runs: Mapping[str, Series], scoring: Scoring) -> li
     if not drawn:
         return []
     end, size = max(time[-1] for time, _ in drawn), max(np.abs(values).max() for _, values in drawn)
-    bounds = [b for limit in scoring.limits if limit.column in plot.columns for b in (limit.min, limit.max)]
+    bounds = [
+        (limit.column, bound)
+        for limit in scoring.limits
+        for bound in (limit.min, limit.max)
+        if limit.column in plot.columns and bound is not None
+    ]
+    several = len(plot.columns) > 1  # then each limit must show whose it is
+    colours = dict(zip(plot.columns, cycle(COLOURS))) if several and len(runs) == 1 else {}
     return [
         {
             "type": "scatter",
             "mode": "lines",
-            "name": f"limit {bound:g}",
+            "name": label(f"{column} limit {bound:g}") if several else f"limit {bound:g}",
             "x": [0.0, float(end)],
             "y": [bound, bound],
-            "line": {"color": "#c2410c", "dash": "dot", "width": 1},
+            "line": {"color": colours.get(column, "#c2410c"), "dash": "dot", "width": 1},
             "hoverinfo": "skip",
             # A limit that is switched off by being huge would flatten the curve.
             "visible": True if abs(bound) <= 100.0 * max(size, 0.01) else "legendonly",
         }
-        for bound in dict.fromkeys(bounds)
-        if bound is not None
+        for column, bound in dict.fromkeys(bounds)
     ]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cosim.errors import InputError
+from cosim.errors import InputError, writing_to
 from cosim.fmu.file import is_path
 from cosim.loading.components import CONTROLLER, offered_controllers
 from cosim.loading.scenario import Scenario
@@ -55,10 +55,8 @@ def run_comparison(
 ) -> Comparison:
     """One after another, so that the controllers' times are comparable. `progress` gets the runs done."""
     check_timeout(timeout)
-    try:
+    with writing_to(out):
         out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--out {out}: {error.strerror}") from error
     # What holds for all, such as how a profile was read, is said once and before the wait.
     first, *others = scenarios.values()
     common = [warning for warning in first.warnings if all(warning in other.warnings for other in others)]

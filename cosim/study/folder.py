@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError
+from cosim.errors import InputError, writing_to
 from cosim.study.cases import Case
 from cosim.study.fingerprint import digest
 from cosim.study.job import Result
@@ -20,7 +20,7 @@ class SweepFolder:
     def __init__(self, path: Path, description: dict[str, Any], identity: dict[str, str]) -> None:
         """Start a sweep in `path`, or open it if it holds one of the same `identity`."""
         self._path = path
-        try:
+        with writing_to(path):
             if (path / _MANIFEST).exists():
                 self._require_same(identity)
             elif taken := [name for name in (_CASES, TABLE, REPORT) if (path / name).exists()]:
@@ -29,8 +29,6 @@ class SweepFolder:
                 path.mkdir(parents=True, exist_ok=True)
                 _write(path / _MANIFEST, {"format": FORMAT, **description, "identity": identity})
             (path / _CASES).mkdir(exist_ok=True)
-        except OSError as error:
-            raise InputError(f"--out {path}: {error.strerror}") from error
         self._identity = digest(identity)
 
     def _require_same(self, identity: dict[str, str]) -> None:

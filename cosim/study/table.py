@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.loading.scoring import Scoring
+from cosim.recording.kpis import broken_limits
 from cosim.recording.spreadsheet import spreadsheet_text
 from cosim.report.kpi_tables import Kpi, headline_kpis, limit_kpis, status_kpis, timing_kpis
 from cosim.study.job import Result
@@ -40,10 +41,8 @@ class RunTable:
                 found |= timing_kpis(kpis) if self.timed else {}
                 self.kpis |= found
                 row |= {key: kpi.value for key, kpi in found.items()}
-                broken = [
-                    limit["variable"] for limit in kpis["limits"] if limit["depth"] > limit["tolerance"]
-                ]
-                row |= {"within_limits": not broken, "broken_limits": " ".join(dict.fromkeys(broken))}
+                broken = broken_limits(result.kpis)
+                row |= {"within_limits": not broken, "broken_limits": " ".join(broken)}
             self.rows.append(row)
         self.kpis = dict(sorted(self.kpis.items(), key=lambda item: _rank(item[0])))
         never = {key: 0.0 for key in self.kpis if key.startswith("status_time.")}
