@@ -12,7 +12,7 @@ from fmus.numerics.stiff import StiffIntegrator
 from fmus.physics import gas
 from fmus.physics.constants import ATMOSPHERE, FARADAY, GAS_CONSTANT
 from fmus.physics.dir_parameters import DirParameters
-from fmus.physics.electrochemistry import hydrogen_consumption, nernst_voltage, shift_equilibrium
+from fmus.physics.electrochemistry import hydrogen_consumption, nernst_voltage, shift_equilibrium, tafel_loss
 from fmus.physics.lumped import DEPLETED, LumpedModel, StackInputs, starved_voltage, supported_share
 
 TEMPERATURE = 7  # its place in the state
@@ -61,8 +61,7 @@ class DirModel(LumpedModel):
     def _current_losses(self, current: float) -> tuple[float, float]:
         """The activation loss in V (eq. 4.14) and the concentration loss in V/K (eq. 4.15)."""
         p = self.parameters
-        # Tafel's line crosses zero below 1 A, where it no longer applies.
-        activation = max(0.0, p.tafel_offset + p.tafel_slope * math.log(current)) if current > 0.0 else 0.0
+        activation = tafel_loss(p.tafel_offset, p.tafel_slope, current)
         headroom = 1.0 - current / p.limiting_current
         if headroom <= 0.0:  # the voltage collapses at the limiting current
             return activation, math.inf

@@ -29,6 +29,16 @@ def nernst_voltage(standard: float, temperature: float, h2: float, h2o: float, o
     return standard + GAS_CONSTANT / (2.0 * FARADAY) * temperature * math.log(h2 * math.sqrt(o2) / h2o)
 
 
+def tafel_loss(offset: float, slope: float, current: float) -> float:
+    """Horálek eq. 4.14. The line crosses zero below 1 A, where it no longer applies."""
+    return max(0.0, offset + slope * math.log(current)) if current > 0.0 else 0.0
+
+
+def efficiency(power: float, fuel_power: float) -> float:
+    """Capped at 1, which a stack passes while it lives on the gas in its channels."""
+    return power / max(fuel_power, power) if power > 0.0 else 0.0
+
+
 def shift_equilibrium(temperature: float) -> float:
     """Equilibrium constant of the water-gas shift (Horálek eq. 4.19)."""
     return math.exp(4276.0 / temperature - 3.961)

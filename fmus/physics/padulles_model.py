@@ -9,7 +9,7 @@ import numpy as np
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel, linearise
 from fmus.physics.constants import ATMOSPHERE, FARADAY, GAS_CONSTANT
-from fmus.physics.electrochemistry import hydrogen_consumption, nernst_voltage, utilization
+from fmus.physics.electrochemistry import hydrogen_consumption, nernst_voltage, tafel_loss, utilization
 from fmus.physics.padulles_parameters import PadullesParameters
 
 # The model's fuel is dry, so at open circuit the Nernst voltage would be infinite. The default stack
@@ -104,18 +104,15 @@ class PadullesModel:
             self._standard_potential, p.stack_temperature, h2 / ATMOSPHERE, steam, o2 / ATMOSPHERE
         )
         concentration = -self._thermal_voltage * math.log1p(-current / p.limiting_current)
-        losses = p.resistance * current + self._activation(current) + concentration
+        losses = p.resistance * current + tafel_loss(p.tafel_offset, p.tafel_slope, current) + concentration
         return max(p.cell_count * cell - losses, 0.0)
-
-    def _activation(self, current: float) -> float:
-        """Tafel's line, down to where it crosses zero."""
-        p = self.parameters
-        return max(p.tafel_offset + p.tafel_slope * math.log(current), 0.0) if current > 0.0 else 0.0
 
     def incremental_resistance(self, current: float) -> float:
         """-dV/dI with the gas as it is."""
         p = self.parameters
-        activation = p.tafel_slope / current if self._activation(current) > 0.0 else 0.0
+        activation = (
+            p.tafel_slope / current if tafel_loss(p.tafel_offset, p.tafel_slope, current) > 0.0 else 0.0
+        )
         headroom = max(p.limiting_current - current, 1e-3 * p.limiting_current)
         return p.resistance + activation + self._thermal_voltage / headroom
 

@@ -5,6 +5,7 @@ import math
 from fmus.block import Block, Status
 from fmus.declarations import Output, State
 from fmus.physics.ageing import AgeingParameters
+from fmus.physics.electrochemistry import efficiency
 from fmus.physics.lumped import LumpedModel, StackInputs
 
 _AGEING_STEP = 10.0  # s, the longest time for which the scale's resistance is held
@@ -75,7 +76,7 @@ class LumpedStack(AgeingParameters, Block):
         self.source_voltage = self.voltage + self.incremental_resistance * self.current
         self.fuel_utilization, self.air_utilization = model.utilizations()
         self.fuel_power = self.fuel_flow * model.heating_value
-        self.efficiency = self.power / max(self.fuel_power, self.power) if self.power > 0.0 else 0.0
+        self.efficiency = efficiency(self.power, self.fuel_power)
         short = supported < 1.0 or self.fuel_utilization >= 1.0 or self.air_utilization >= 1.0
         starved = self.current > 0.0 and (short or self.voltage == 0.0)
         self.status = Status.STARVED if starved else Status.OK

@@ -3,6 +3,7 @@
 from fmus.block import Block, Status
 from fmus.declarations import Input, Output, State
 from fmus.physics import gas
+from fmus.physics.electrochemistry import efficiency
 from fmus.physics.padulles_model import PadullesModel
 from fmus.physics.padulles_parameters import PadullesParameters
 from fmus.plant import ports
@@ -58,7 +59,7 @@ class PadullesStack(PadullesParameters, Block):
         self.fuel_utilization = model.fuel_utilization(self.state, current)
         self.air_utilization = 0.5 * self.hydrogen_oxygen_ratio * self.fuel_utilization
         self.fuel_power = self.fuel_flow * _HEATING_VALUE
-        self.efficiency = self.power / max(self.fuel_power, self.power) if self.power > 0.0 else 0.0
+        self.efficiency = efficiency(self.power, self.fuel_power)
         self.incremental_resistance = model.incremental_resistance(current)
         self.source_voltage = self.voltage + self.incremental_resistance * current
         starved = current > 0.0 and (self.fuel_utilization >= 1.0 or self.voltage == 0.0)
