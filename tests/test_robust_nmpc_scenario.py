@@ -85,6 +85,12 @@ def test_minimum_utilization_gives_way_to_the_voltage(run):
     assert end["stack.fuel_utilization"] < 0.6 and end["controller.relaxed_limit"] == 1
 
 
+def test_a_setpoint_out_of_reach_is_flagged(run):
+    end = changed(run, 2, signals__setpoint__value=425).table.iloc[-1]
+    assert end["stack.fuel_utilization"] == pytest.approx(0.602, abs=1e-3) and end["stack.voltage"] < 420
+    assert (end["controller.relaxed_limit"], end["controller.status"]) == (0, 1)
+
+
 def test_a_stack_unlike_the_model_starts_at_rest_and_is_left_no_offset(run):
     result = changed(
         run, 120, stack__resistance=0.14, stack__time_constant_h2=32, signals__setpoint__steps=[[10, 390]]

@@ -14,6 +14,7 @@ from fmus.numerics.arrays import Array
 from fmus.plant import ports
 
 _PAPER = "Biagiola section IV"
+_MISSED = 0.01  # a rest further than this share from the setpoint is reported as limited
 
 
 def _utilization(default: float, description: str) -> float:
@@ -236,7 +237,15 @@ class RobustNmpc(WienerParameters, SampledController):
         if plan is None:
             return Status.FALLBACK
         saturated = not 1.0001 * self.min_fuel_flow < fuel_flow < 0.9999 * self.max_fuel_flow
-        return Status.LIMITED if self.relaxed_limit or saturated else Status.OK
+        return Status.LIMITED if self.relaxed_limit or saturated or self._out_of_reach() else Status.OK
+
+    def _out_of_reach(self) -> bool:
+        """Whether the voltage is off its setpoint, and the limits will keep it so."""
+        setpoint, offset, current = self.voltage_setpoint, self.voltage_disturbance, self._feasible_demand
+        if self.mode != Mode.HOLD_VOLTAGE or abs(self.voltage - setpoint) <= _MISSED * setpoint:
+            return False
+        rest = self._rest_voltage(self._rest_fuel_flow(current, offset), current) + offset
+        return abs(rest - setpoint) > _MISSED * setpoint
 
     def apply(self) -> None:
         self.fuel_flow, self.current_setpoint = self.command.tolist()
