@@ -186,6 +186,7 @@ def test_another_instance_repeats_a_transient_bit_for_bit():
     [
         ({"min_air_ratio": 8.0}, "min_air_ratio = 8 must be below max_air_ratio = 7"),
         ({"control_horizon": 20}, "control_horizon = 20 must not exceed horizon = 15"),
+        ({"horizon": 1, "control_horizon": 1}, "horizon"),  # the current could never rise
         ({"stack_model": "DirStack"}, "give limits that suit the stack model"),
         ({"mode": "mpc"}, "one of rto, scc, hcc"),
     ],

@@ -21,7 +21,7 @@ _STARVATION = 0.98
 
 class Tuning(Record):
     sample_time = Parameter(4.0, "s", "Sample time of the MPC", source="Bunin section 5", min=0.01, max=600)
-    horizon = Parameter(15, "1", "Samples predicted", min=1, max=500)
+    horizon = Parameter(15, "1", "Samples predicted", min=2, max=500)
     control_horizon = Parameter(5, "1", "Moves planned", min=1, max=50)
     power_weight = Parameter(
         100.0, "1", "Weight on the relative power error", source=_RETUNED, min=1e-3, max=1e4
