@@ -163,7 +163,7 @@ def _against(
     }
     for panel, key in enumerate(kpis):
         suffix = str(panel + 1) if panel else ""
-        caption = {"title": {"text": titles[axis.name]}} if panel >= len(kpis) - _ACROSS else {}
+        caption = {"title": {"text": titles[axis.name]}} if panel == len(kpis) - 1 else {}  # one for all
         layout[f"xaxis{suffix}"] = _FRAME | {"type": scale} | caption
         layout[f"yaxis{suffix}"] = _FRAME
         place = {"x": 0, "y": 1, "xref": f"x{suffix} domain", "yref": f"y{suffix} domain", "showarrow": False}
