@@ -70,5 +70,4 @@ def test_the_whole_plant_conserves_elements_and_energy(run, end):
     stored = 0.013 * (6600 * 400 * 250e-6 + 8000 * 500 * 710e-6) * change("stack.mean_temperature")
     for exchanger, gas in zip(plant.model.exchangers, ("fuel", "air"), strict=True):
         stored += exchanger.wall_capacity * change(f"plant.{gas}_wall_temperature")
-    print(elements(exhaust) / elements(fuel + air), (sum(map(total, outflows.split())) + stored) / released)
     assert sum(map(total, outflows.split())) + stored == pytest.approx(released, rel=0.005)
