@@ -58,7 +58,7 @@ def tables(study: Study) -> list[Table]:
             f"{values[name]:.6g}",
             _unit(name),
             f"{100 * share:.2g} %" if share < 1.0 else "over 100 %",
-            f"-{values[f'{name}_below']:.2g} to +{values[f'{name}_above']:.2g}"
+            f"{values[f'{name}_below']:.2g} below, {values[f'{name}_above']:.2g} above"
             if name in COEFFICIENTS
             else "",
         ]

@@ -19,6 +19,7 @@ _DOUBTFUL_MISFIT, _MOST_MISFIT, _MOST_ERROR = 0.03, 0.1, 0.7
 _DOUBTFUL_UNCERTAINTY, _MOST_UNCERTAINTY = 0.1, 0.2  # standard error over value
 _SPIKE = 10.0  # RMS errors
 _LEAST_COVERAGE = 0.95
+_NEGLIGIBLE_MISS = 1e-3  # of the voltage's standard deviation, outside the band
 # With plenty of air or steam these hardly show in the voltage, and then they hardly matter either.
 _MINOR = ("time_constant_h2o", "time_constant_o2", "oxygen_per_amp")
 
@@ -176,9 +177,9 @@ def doubts(study: Study) -> list[str]:
             f"the sample at {study.log.time[worst]:g} s is {study.fitted.peak_error:.3g} V off and widens "
             "the band: remove its row if it is a glitch"
         )
-    if study.validated.coverage < _LEAST_COVERAGE:
-        errors = study.log.voltage - study.voltage
-        beyond = np.maximum(errors - study.over, -errors - study.under).max()
+    errors = study.log.voltage - study.voltage
+    beyond = np.maximum(errors - study.over, -errors - study.under).max()
+    if study.validated.coverage < _LEAST_COVERAGE and beyond > _NEGLIGIBLE_MISS * _variation(study):
         found.append(
             f"only {100 * study.validated.coverage:.1f} % of the validation samples lie inside the band; "
             f"the worst is {beyond:.2g} V outside"
