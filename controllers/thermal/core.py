@@ -2,6 +2,7 @@
 
 import math
 
+from controllers.toolbox.checks import require_below
 from controllers.toolbox.sampled import SampledController
 from fmus.declarations import Input, Output, Parameter
 from fmus.physics.cell_parameters import CellParameters
@@ -59,8 +60,8 @@ class PlantController(WetMethaneFeed, SampledController):
     )
 
     def design(self) -> None:
-        self._require_order(
-            ("min_current", "max_current"), ("target_fuel_utilization", "max_fuel_utilization")
+        require_below(
+            self, ("min_current", "max_current"), ("target_fuel_utilization", "max_fuel_utilization")
         )
         # The flows that one ampere uses up completely (eqs. 9 and 13).
         hydrogen = hydrogen_consumption(1.0, self.cell_count)
@@ -69,13 +70,6 @@ class PlantController(WetMethaneFeed, SampledController):
         ratio = min(self.max_equivalence_ratio, self.max_air_utilization / self.max_fuel_utilization)
         self.least_air_per_fuel = self.air_per_amp / (self.fuel_per_amp * ratio)
         self.most_air = self.max_air_ratio * self.air_for(self.fuel_for(self.max_current))
-
-    def _require_order(self, *pairs: tuple[str, str]) -> None:
-        for low, high in pairs:
-            if getattr(self, low) >= getattr(self, high):
-                raise ValueError(
-                    f"{low} = {getattr(self, low):g} must be below {high} = {getattr(self, high):g}"
-                )
 
     def fuel_for(self, current: float) -> float:
         return self.fuel_per_amp * current / self.target_fuel_utilization

@@ -10,6 +10,7 @@ from controllers.thermal.mpc_parameters import ThermalMpcParameters
 from controllers.thermal.planning import Forecast, Horizon, SoftProblem
 from controllers.thermal.plant_model import Measurements, PlantModel
 from controllers.thermal.stack_estimates import CellKalmanFilter, DirEstimate, StackEstimate
+from controllers.toolbox.checks import require_below
 from controllers.toolbox.qp import WarmStart
 from fmus.block import Status
 from fmus.declarations import Input, Output, State
@@ -50,7 +51,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
 
     def design(self) -> None:
         super().design()
-        self._require_order(("min_temperature", "max_temperature"), ("target_temperature", "max_temperature"))
+        require_below(self, ("min_temperature", "max_temperature"), ("target_temperature", "max_temperature"))
         self._ahead = round(self.preview_time / self.sample_time)
         if abs(self._ahead * self.sample_time - self.preview_time) > 1e-6:
             raise ValueError(

@@ -8,7 +8,7 @@ from fmus.physics import gas
 from fmus.physics.cell_model import CELL, INTERCONNECT, STATES, VOLTAGE, CellInputs, CellModel
 from fmus.physics.cell_parameters import CellParameters
 from fmus.physics.constants import ATMOSPHERE
-from fmus.physics.electrochemistry import utilization
+from fmus.physics.electrochemistry import efficiency, utilization
 from fmus.plant import ports
 from fmus.plant.dir_stack import DirPorts
 
@@ -97,7 +97,7 @@ class DirStack1D(CellParameters, _Profiles, DirPorts, Block):  # type: ignore[mi
         self.fuel_utilization = utilization(model.fuel_per_amp * self.current, self.fuel_flow)
         self.air_utilization = utilization(model.air_per_amp * self.current, self.air_flow)
         self.fuel_power = self.fuel_flow * model.heating_value
-        self.efficiency = self.power / max(self.fuel_power, self.power) if self.power > 0.0 else 0.0
+        self.efficiency = efficiency(self.power, self.fuel_power)
 
         self.temperature = float(model.outlet_temperature(values, balance.flows))
         self.mean_temperature = float(np.vdot(model.heat_shares, values[:, :STATES]))
