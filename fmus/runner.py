@@ -60,9 +60,7 @@ class Runner:
             if not math.isfinite(value):
                 self._refuse(name, f"input {name} is {value}: it must be {variable.allowed}")
                 return
-            low, high = variable.min, variable.max
-            if self._clamped or low is None or high is None or not low <= value <= high:
-                value = self._clamp(variable, value)
+            value = self._clamp(variable, value)
         elif variable.causality == "output":
             raise ModelError(f"{name} is an output and cannot be set")
         elif self.running and not variable.tunable:
@@ -80,6 +78,23 @@ class Runner:
             self._initialised = False
             self._designed &= variable.causality == "input"
         setattr(self.block, name, value)
+
+    def set_all(self, variables: Sequence[Variable], values: Sequence[Any]) -> None:
+        """`set` for each, with a short cut for what a running loop sets at every step: inputs in range."""
+        block, usual = self.block, self.running and not self._clamped and not self._refused
+        for variable, value in zip(variables, values, strict=False):
+            low, high = variable.min, variable.max
+            if (
+                usual
+                and variable.causality == "input"
+                and low is not None
+                and high is not None
+                and low <= value <= high
+            ):
+                setattr(block, variable.name, value)
+            else:
+                self.set(variable, value)
+                usual = False
 
     def _refuse(self, name: str, reason: str) -> None:
         if name not in self._refused:

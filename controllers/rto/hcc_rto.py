@@ -27,7 +27,7 @@ _MOST_TEMPERATURE_BIAS = 200.0  # K
 
 def _utilization_input(gas: str) -> float:
     description = f"{gas} utilisation from metered flow and current, read only at the start; 0 is unknown"
-    return Input(0.0, "1", description, min=0)
+    return Input(0.0, "1", description, min=0, max=100)
 
 
 def _modifier_gain(default: float, what: str, source: str) -> float:

@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import osqp
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
+from scipy.sparse import csc_matrix, identity
 
 from fmus.numerics.arrays import Array
 
@@ -120,9 +122,6 @@ class QuadraticProgram:
         if (lower > upper).any():
             return start, False
         if self._osqp is None:
-            import osqp  # slow to import, and many runs never get here
-            from scipy.sparse import csc_matrix, identity
-
             self._osqp = osqp.OSQP()
             # Adaptive settings would carry history from one solve to the next.
             self._osqp.setup(

@@ -39,6 +39,7 @@ class BlockSlave(Fmi2Slave):
         for variable in self.model.variables.values():
             self._by_reference[type(variable.default)][variable.reference] = variable
         self._readers: dict[tuple[Any, ...], Callable[[Block], tuple[Any, ...]]] = {}
+        self._written: dict[tuple[Any, ...], list[Variable]] = {}
         self._warnings = 0
         self._initialising = self._terminated = False
         resources = Path(self.resources)
@@ -142,21 +143,28 @@ class BlockSlave(Fmi2Slave):
         return self._get(references, str)
 
     def _set(self, references: list[int], values: list[Any], kind: type) -> None:
-        known, take = self._by_reference[kind], self._runner.set
-        for reference, value in zip(references, values, strict=False):
-            take(known.get(reference) or self._variable(reference, kind), value)
+        try:
+            key = (kind, *references)
+            variables = self._written.get(key)
+            if variables is None:
+                variables = self._written[key] = [self._variable(reference, kind) for reference in references]
+            self._runner.set_all(variables, values)
+        except BaseException as error:
+            self._fail(error)
+        if self._block.messages:
+            self._pass_on_warnings()
 
     def set_real(self, references: list[int], values: list[float]) -> None:
-        self._guarded(self._set, references, values, float)
+        self._set(references, values, float)
 
     def set_integer(self, references: list[int], values: list[int]) -> None:
-        self._guarded(self._set, references, values, int)
+        self._set(references, values, int)
 
     def set_boolean(self, references: list[int], values: list[bool]) -> None:
-        self._guarded(self._set, references, [bool(value) for value in values], bool)
+        self._set(references, [bool(value) for value in values], bool)
 
     def set_string(self, references: list[int], values: list[str]) -> None:
-        self._guarded(self._set, references, values, str)
+        self._set(references, values, str)
 
     def _get_fmu_state(self) -> dict[str, Any]:
         try:

@@ -17,6 +17,7 @@ Derivatives = Callable[[list[float]], Sequence[float]]
 _GAMMA = 1.0 - math.sqrt(0.5)  # L-stable, and the root with the smaller error constant
 _JACOBIAN_LIFE = 200  # steps
 _SMALLEST_STEP = 1e-12  # s
+_KEPT_STAGES = 8  # an observer alternates between a few step sizes
 _MOST_STEPS = 200_000
 
 
@@ -35,7 +36,8 @@ class StiffIntegrator:
         self._step = 1.0
         self._jacobian: Array | None = None
         self._age = 0
-        self._factored: tuple[float, Array | None] = (0.0, None)
+        self._factored: Array | None = None  # the Jacobian that the stage matrices were made from
+        self._stages: dict[float, tuple[Array, Array]] = {}  # by step
 
     def advance(
         self,
@@ -81,14 +83,17 @@ class StiffIntegrator:
         self, derivatives: Derivatives, state: list[float], slope: Sequence[float], step: float
     ) -> tuple[list[float], float]:
         n = len(state)
+        if self._factored is not self._jacobian or len(self._stages) > _KEPT_STAGES:
+            self._factored, self._stages = self._jacobian, {}
         # The matrix only has to be near its ideal value, so round-off in the step need not refactor it.
         nominal = float(np.float32(step))
-        if self._factored[0] != nominal or self._factored[1] is not self._jacobian:
-            self._factor(nominal, n)
-        first = self._first.dot(slope).tolist()
+        if nominal not in self._stages:
+            self._stages[nominal] = self._factor(nominal, n)
+        first_stage, second_stage = self._stages[nominal]
+        first = first_stage.dot(slope).tolist()
         stage = [x + step * k for x, k in zip(state, first, strict=True)]
         try:
-            second = self._second.dot([*slope, *derivatives(stage)]).tolist()
+            second = second_stage.dot([*slope, *derivatives(stage)]).tolist()
         except (ArithmeticError, ValueError):  # the stage left the model's domain
             return state, math.inf
         floor = self._floor
@@ -110,7 +115,7 @@ class StiffIntegrator:
             trial.append(new)
         return trial, worst
 
-    def _factor(self, step: float, n: int) -> None:
+    def _factor(self, step: float, n: int) -> tuple[Array, Array]:
         """Fold both stages into matrices that act on the slopes f0 (start) and f1 (first stage)."""
         assert self._jacobian is not None
         inverse = np.linalg.inv(np.eye(n) - (_GAMMA * step) * self._jacobian)
@@ -122,5 +127,4 @@ class StiffIntegrator:
         second[:n, n:] = 0.5 * inverse
         second[n:, :n] = 0.5 * square - square @ inverse
         second[n:, n:] = 0.5 * square
-        self._first, self._second = inverse, second
-        self._factored = (step, self._jacobian)
+        return inverse.astype(float), second
