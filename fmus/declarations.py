@@ -18,7 +18,7 @@ Value = float | int | bool | str
 T = TypeVar("T", float, int, bool, str)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Variable:
     """One scalar of an FMU's interface. Its type is the type of `default`."""
 
@@ -139,12 +139,17 @@ class Record:
 
     variables: ClassVar[dict[str, Variable]] = {}
     state_fields: ClassVar[tuple[str, ...]] = ()
+    _declared: ClassVar[dict[str, Variable | _StateMarker]]  # in this class's own body
 
     def __init_subclass__(cls) -> None:
+        # Python reads an instance's attribute much faster when its class has none of that name.
+        cls._declared = {name: v for name, v in vars(cls).items() if isinstance(v, Variable | _StateMarker)}
+        for name in cls._declared:
+            delattr(cls, name)
         variables: dict[str, Variable] = {}
         state: dict[str, None] = {}
         for base in reversed(cls.__mro__):
-            for name, member in vars(base).items():
+            for name, member in (vars(base) | vars(base).get("_declared", {})).items():
                 if isinstance(member, Variable):
                     variables[name] = replace(member, name=name)
                 elif isinstance(member, _StateMarker):

@@ -70,6 +70,10 @@ class MultilinearMpcPower(MultilinearMpc):
             raise ValueError(
                 f"max_fuel_flow and max_air_flow cannot feed min_current = {self.min_current:g} A"
             )
+        self._lower = np.tile([*self._least_flows, self.min_current, 0.0, 0.0], (self.control_horizon, 1))
+        self._upper = np.tile(
+            [*self._most_flows, self.max_current, np.inf, np.inf], (self.control_horizon, 1)
+        )
         self.tuning = tuning = self._tuning()
         self._planners = [Planner(self._prediction_model(self.points[i]), tuning) for i in self.bank.members]
 
@@ -141,8 +145,7 @@ class MultilinearMpcPower(MultilinearMpc):
         slope, voltage, _ = observer.model.evaluate(observer.state)
         self.power_bias += observer.gain * (self.power - voltage * inputs.current - self.power_bias)
 
-        lower = np.tile([*self._least_flows, self.min_current, 0.0, 0.0], (self.control_horizon, 1))
-        upper = np.tile([*self._most_flows, self.max_current, np.inf, np.inf], (self.control_horizon, 1))
+        lower, upper = self._lower.copy(), self._upper.copy()
         lower[0, :2] = self._flows_for(max(self.current, inputs.current))
         return self._planners[self.active_model - 1], Situation(
             slope=np.array(slope),

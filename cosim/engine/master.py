@@ -21,7 +21,7 @@ from cosim.errors import RunError
 from fmus.numerics.arrays import Array
 
 
-@dataclass
+@dataclass(slots=True)
 class Member:
     """A component in the run, with the time it has spent stepping."""
 
