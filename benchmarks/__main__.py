@@ -1,4 +1,4 @@
-"""Runs every benchmark module, or the ones named, each in a process of its own."""
+"""Runs every timing benchmark, or the modules named, each in a process of its own."""
 
 import os
 import pkgutil
@@ -6,10 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+# They give the long tables of docs/validation.md, and run only when named.
+_STUDIES = ("measured_cell", "robust_plants", "thermal_pairings")
+
 
 def main() -> int:
     every = [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
-    names = sys.argv[1:] or [name for name in every if name not in ("__main__", "measure")]
+    names = sys.argv[1:] or [name for name in every if name not in ("__main__", "measure", *_STUDIES)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     failures = 0
     for name in names:

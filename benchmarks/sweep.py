@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from benchmarks.measure import command_cost, show
 
@@ -13,10 +14,18 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         command_cost("run", "grid-power", "--stop", "1", "--out", folder / "run")  # builds the FMUs
-        one, two = (command_cost(*arguments, "--jobs", jobs, "--out", folder / jobs).seconds for jobs in "12")
-        if (folder / "1" / "sweep.csv").read_bytes() != (folder / "2" / "sweep.csv").read_bytes():
+        # Taking turns keeps a change in the machine's speed from favouring either.
+        seconds = [
+            [
+                command_cost(*arguments, "--jobs", jobs, "--out", folder / f"{jobs}{turn}").seconds
+                for jobs in "12"
+            ]
+            for turn in "abc"
+        ]
+        one, two = (median(times) for times in zip(*seconds, strict=True))
+        if (folder / "1a" / "sweep.csv").read_bytes() != (folder / "2a" / "sweep.csv").read_bytes():
             raise RuntimeError("the two sweeps gave different numbers")
-        resumed = command_cost(*arguments, "--out", folder / "1").seconds
+        resumed = command_cost(*arguments, "--out", folder / "1a").seconds
     show(f"{CASES} cases of grid-power on one process", one, "s")
     show("on two processes", two, "s")
     show("speed-up", one / two, target="at least 1.7")

@@ -1,10 +1,10 @@
-"""Reading a large profile, and how the cost of a run grows with its duration."""
+"""Reading a large profile."""
 
 import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from benchmarks.measure import command_cost, run_cost, show
+from benchmarks.measure import command_cost, show
 
 ROWS = 1_000_000
 
@@ -20,9 +20,6 @@ def main() -> None:
         cost = command_cost("profile", path)
     show("profile of a million timestamped rows", cost.seconds, "s")
     show("  its memory", cost.megabytes, "MB")
-    short, long = (run_cost("grid-power", "--set", f"stop={stop}")[0] for stop in (3000, 30000))
-    show("time of a run ten times as long", long.seconds / short.seconds, "x", "about 10 or less")
-    show("  its memory", long.megabytes / short.megabytes, "x", "about 1")
 
 
 if __name__ == "__main__":

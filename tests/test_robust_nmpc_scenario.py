@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.robust_nmpc import HARD, voltage_limits
+from benchmarks.robust_plants import HARD, voltage_limits
 
 
 def changed(run, stop, **settings):
