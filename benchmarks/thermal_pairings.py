@@ -33,7 +33,8 @@ def rows(scenario: str, pairing: int) -> list[str]:
         baseline = baseline or kpis["tracking"]
         broken = [limit["variable"] for limit in kpis["limits"] if limit["time_outside"]]
         lines.append(
-            f"| {pairing + 1} | {title} | {kpis['tracking']:.3f} | {kpis['extra']['peak_temporal_gradient']:.3f} "
+            f"| {pairing + 1} | {title} | {kpis['tracking']:.3f} "
+            f"| {kpis['extra']['peak_temporal_gradient']:.3f} "
             f"| {kpis['extra']['peak_spatial_gradient'] / 100:.0f} | {kpis['mean_efficiency']:.3f} | {gain} |"
             + (f" outside its limit: {', '.join(broken)}" if broken else "")
         )
