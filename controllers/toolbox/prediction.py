@@ -21,8 +21,13 @@ def transition(a: Array, duration: float) -> tuple[Array, Array]:
 def discretise(model: LinearModel, period: float, delay: float = 0.0) -> tuple[Array, Array, Array]:
     """A, B1 and B2 of x(k+1) = A x(k) + B1 u(k-1) + B2 u(k) (Horálek eqs. 5.14 and 5.15)."""
     a, whole = transition(model.a, period)
-    _, after_delay = transition(model.a, period - delay)
-    return a, (whole - after_delay) @ model.b, after_delay @ model.b
+    return a, *_input_matrices(model, whole, period, delay)
+
+
+def _input_matrices(model: LinearModel, whole: Array, period: float, delay: float) -> tuple[Array, Array]:
+    """B1 and B2, from the transition's integral over the whole period."""
+    after_delay = transition(model.a, period - delay)[1] if delay else whole
+    return (whole - after_delay) @ model.b, after_delay @ model.b
 
 
 class Prediction(NamedTuple):
@@ -39,8 +44,8 @@ class Prediction(NamedTuple):
 def predict(model: LinearModel, period: float, horizon: int, moves: int, delay: float = 0.0) -> Prediction:
     """Prediction matrices of a continuous model, with its direct feedthrough."""
     outputs, inputs = model.d.shape
-    a, late, prompt = discretise(model, period, delay)
-    _, integral = transition(model.a, period)
+    a, integral = transition(model.a, period)
+    late, prompt = _input_matrices(model, integral, period, delay)
     drift = np.empty((outputs, horizon, len(a)))
     response = np.empty((outputs, horizon, inputs))
     coasting, stepped = integral, prompt
