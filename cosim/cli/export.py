@@ -33,12 +33,12 @@ def export_command(
 ) -> None:
     """Write a scenario's whole system for another tool."""
     from cosim.export import export_scenario
-    from cosim.loading.demand import with_profile
-    from cosim.loading.scenario import load_scenario, parse_settings
+    from cosim.loading.scenario import parse_settings
+    from cosim.study.source import Source
     from fmus.fmi.launcher import host_warning
 
-    changes = with_profile(name, parse_settings(settings or []), profile, column, scale_to, read)
-    scenario = load_scenario(name, changes, stop, controller)
+    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
+    scenario = source.load(controller)
     path, warnings = export_scenario(scenario, format.value, out)
     for warning in filter(None, [*warnings, host_warning()]):
         warn(warning)

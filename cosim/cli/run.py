@@ -21,15 +21,15 @@ def run_command(
     read: options.Read = None,
 ) -> None:
     """Run a scenario, and write results.csv, kpis.json and report.html."""
-    from cosim.loading.demand import with_profile
-    from cosim.loading.scenario import load_scenario, parse_settings
+    from cosim.loading.scenario import parse_settings
     from cosim.recording.kpis import broken_limits
     from cosim.report.kpi_tables import kpi_tables
     from cosim.report.run_report import write_run_report
     from cosim.simulation import simulate
+    from cosim.study.source import Source
 
-    changes = with_profile(name, parse_settings(settings or []), profile, column, scale_to, read)
-    scenario = load_scenario(name, changes, stop, controller)
+    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
+    scenario = source.load(controller)
     out = out or Path("results") / scenario.name
     with progress_bar(scenario.name, scenario.system.seconds(scenario.stop)) as progress:
         outcome = simulate(scenario, out, progress, warn=warn)
