@@ -17,7 +17,8 @@ from benchmarks.measure import show
 from controllers.multilinear.power import MultilinearMpcPower
 from fmus.physics import gas
 from fmus.physics.constants import ATMOSPHERE, FARADAY, GAS_CONSTANT
-from fmus.physics.dir_model import DirInputs, DirModel
+from fmus.physics.dir_model import DirModel
+from fmus.physics.lumped import StackInputs
 from fmus.plant.dir_stack import DirStack
 
 warnings.filterwarnings("ignore", category=FutureWarning)  # CasADi's, about do-mpc's use of numpy
@@ -96,7 +97,7 @@ def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower) -> Move:
     derivatives, voltage = symbolic_stack(plant, x, u)
     inputs = [stack.fuel_flow, stack.air_flow, stack.current]
     state = [1.01 * value for value in stack.state]
-    plant.hold(DirInputs(*inputs, 1073.15, 1073.15))
+    plant.hold(StackInputs(*inputs, 1073.15, 1073.15))
     np.testing.assert_allclose(
         symbolic_stack(plant, casadi.DM(state), casadi.DM(inputs))[0].full().ravel(),
         plant.derivatives(state),

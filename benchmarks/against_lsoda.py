@@ -13,17 +13,18 @@ from scipy.integrate import odeint, solve_ivp
 
 from benchmarks.measure import show
 from fmus.numerics.arrays import Array
-from fmus.physics.dir_model import DirInputs, DirModel
+from fmus.physics.dir_model import DirModel
+from fmus.physics.lumped import StackInputs
 from fmus.plant.dir_stack import DirStack
 
 STEP, STEPS = 0.1, 2000
 Solver = Callable[[Callable[[float, Array], list[float]], Array, float], Array]
 
 
-def loads() -> list[DirInputs]:
+def loads() -> list[StackInputs]:
     levels = np.repeat([100.0, 200.0, 320.0, 450.0, 320.0], STEPS // 5)
     currents = levels + np.random.default_rng(0).normal(0.0, 0.5, STEPS)
-    return [DirInputs(0.002365 * i, 0.01895 * i, i, 1073.15, 1073.15) for i in currents.tolist()]
+    return [StackInputs(0.002365 * i, 0.01895 * i, i, 1073.15, 1073.15) for i in currents.tolist()]
 
 
 def ours() -> tuple[Array, float]:

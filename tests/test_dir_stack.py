@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from fmus import Status
-from fmus.physics.dir_model import DirInputs, DirModel
+from fmus.physics.dir_model import DirModel
 from fmus.physics.dir_parameters import DirParameters
 from fmus.physics.gas import SPECIES
+from fmus.physics.lumped import StackInputs
 from fmus.plant.dir_stack import DirStack
 from tests.support import python
 
@@ -142,7 +143,7 @@ def test_the_fmu_follows_radau(step, tmp_path):
     model, state, expected = DirModel(DirParameters()), started().state, []
     times = step * np.arange(1, count + 1)
     for current, fuel, air in LOADS:
-        model.hold(DirInputs(fuel, air, current, 1073.15, 1073.15))
+        model.hold(StackInputs(fuel, air, current, 1073.15, 1073.15))
         solution = solve_ivp(
             lambda _, x: model.derivatives(x), (0, times[-1]), state, "Radau", times, rtol=1e-9, atol=1e-11
         )

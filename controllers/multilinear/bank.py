@@ -9,8 +9,9 @@ from scipy.optimize import brentq
 from controllers.toolbox.gap import gap_table
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel, linearise
-from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
+from fmus.physics.dir_model import TEMPERATURE, DirModel
 from fmus.physics.dir_parameters import DirParameters
+from fmus.physics.lumped import StackInputs
 
 _THESIS_CURRENT = 500.0  # A, the top of its range
 _AIR_RATIO = 0.85  # from one air utilisation tried to the next
@@ -36,13 +37,13 @@ def relative_size(stack: DirModel, top_current: float) -> Size:
     )
 
 
-def inputs_at(stack: DirModel, current: float, fuel_use: float, air_use: float, inlet: float) -> DirInputs:
+def inputs_at(stack: DirModel, current: float, fuel_use: float, air_use: float, inlet: float) -> StackInputs:
     """The inputs that give these utilisations, with both gases at the temperature `inlet`."""
     fuel_flow, air_flow = stack.fuel_per_amp * current / fuel_use, stack.air_per_amp * current / air_use
-    return DirInputs(fuel_flow, air_flow, current, inlet, inlet)
+    return StackInputs(fuel_flow, air_flow, current, inlet, inlet)
 
 
-def inputs_for_voltage(stack: DirModel, leanest: DirInputs, voltage: float) -> DirInputs | None:
+def inputs_for_voltage(stack: DirModel, leanest: StackInputs, voltage: float) -> StackInputs | None:
     """`leanest` with its air raised until the steady voltage is `voltage`, or None if no air flow does that.
 
     More air raises the voltage until its cooling raises the resistance by more (Horálek section 5.2.2).
@@ -66,15 +67,15 @@ def inputs_for_voltage(stack: DirModel, leanest: DirInputs, voltage: float) -> D
 
 
 class OperatingPoint(NamedTuple):
-    """A steady state. The model maps `DirInputs` to temperature, voltage and the two utilisations."""
+    """A steady state. The model maps `StackInputs` to temperature, voltage and the two utilisations."""
 
-    inputs: DirInputs
+    inputs: StackInputs
     state: list[float]
     voltage: float
     model: LinearModel
 
 
-def operating_point(stack: DirModel, inputs: DirInputs) -> OperatingPoint:
+def operating_point(stack: DirModel, inputs: StackInputs) -> OperatingPoint:
     state = stack.steady_state(inputs)
     voltage = stack.voltage(state)
     if voltage == 0.0:
@@ -85,9 +86,9 @@ def operating_point(stack: DirModel, inputs: DirInputs) -> OperatingPoint:
     return OperatingPoint(inputs, state, voltage, linear_model(stack, state, inputs))
 
 
-def linear_model(stack: DirModel, state: Sequence[float], inputs: DirInputs) -> LinearModel:
+def linear_model(stack: DirModel, state: Sequence[float], inputs: StackInputs) -> LinearModel:
     def equations(x: Array, u: Array) -> tuple[list[float], list[float]]:
-        stack.hold(DirInputs(*u.tolist()))
+        stack.hold(StackInputs(*u.tolist()))
         derivatives, voltage, _ = stack.evaluate(x.tolist())
         return derivatives, [x[TEMPERATURE], voltage, *stack.utilizations()]
 

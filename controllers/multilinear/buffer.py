@@ -14,7 +14,8 @@ import numpy as np
 from controllers.multilinear.bank import Size
 from fmus.numerics.linearise import LinearModel
 from fmus.numerics.stiff import Derivatives, StiffIntegrator
-from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
+from fmus.physics.dir_model import TEMPERATURE, DirModel
+from fmus.physics.lumped import StackInputs
 
 _PROBE = 1e-5  # s, for the drive as a difference quotient
 
@@ -41,7 +42,9 @@ class Buffer(NamedTuple):
             d[:, :2],
         )
 
-    def equations(self, stack: DirModel, inputs_at: Callable[[float], DirInputs], load: float) -> Derivatives:
+    def equations(
+        self, stack: DirModel, inputs_at: Callable[[float], StackInputs], load: float
+    ) -> Derivatives:
         """The nonlinear model. Its state is the stack's, then the delayed drive, then the current."""
 
         def derivatives(state: list[float]) -> list[float]:

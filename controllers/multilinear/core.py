@@ -15,8 +15,9 @@ from controllers.toolbox.trend import Trend
 from fmus.block import Status
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
-from fmus.physics.dir_model import DirInputs, DirModel
+from fmus.physics.dir_model import DirModel
 from fmus.physics.dir_parameters import DirParameters
+from fmus.physics.lumped import StackInputs
 from fmus.plant import ports
 
 T = TypeVar("T")
@@ -102,7 +103,7 @@ class MultilinearMpc(DirParameters, SampledController):
     command = State()  # the manipulated inputs, as last decided
     inlet_trends = State()  # of the fuel and air temperatures
 
-    def rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
+    def rest_inputs(self, stack: DirModel, current: float) -> StackInputs:
         """The stack's inputs in steady operation at `current`."""
         raise NotImplementedError
 
@@ -156,7 +157,7 @@ class MultilinearMpc(DirParameters, SampledController):
                     f"min_bank_current = {self.min_bank_current:g} A needs"
                 )
 
-    def _start(self, command: Array, inputs: DirInputs) -> None:
+    def _start(self, command: Array, inputs: StackInputs) -> None:
         """Begin at rest, with the stack at `inputs`."""
         self.command = command
         self.observer = DirObserver(self, self.sample_time, self.observer_time_constant)
@@ -172,13 +173,13 @@ class MultilinearMpc(DirParameters, SampledController):
         """The stack's inputs over a sample: the old ones last until the move arrives."""
         return [(before, self._move_delay), (after, self.sample_time - self._move_delay)]
 
-    def _past_inputs(self, flows_and_current: list[float]) -> DirInputs:
+    def _past_inputs(self, flows_and_current: list[float]) -> StackInputs:
         fuel, air = self.inlet_trends
-        return DirInputs._make([*flows_and_current, fuel.past, air.past])
+        return StackInputs._make([*flows_and_current, fuel.past, air.past])
 
-    def _coming_inputs(self, flows_and_current: list[float]) -> DirInputs:
+    def _coming_inputs(self, flows_and_current: list[float]) -> StackInputs:
         fuel, air = self.inlet_trends
-        return DirInputs._make([*flows_and_current, fuel.coming, air.coming])
+        return StackInputs._make([*flows_and_current, fuel.coming, air.coming])
 
     def sample(self) -> Status:
         for trend, value in zip(

@@ -7,7 +7,8 @@ import numpy as np
 
 from controllers.multilinear.bank import inputs_at, inputs_for_voltage
 from controllers.multilinear.core import MultilinearMpc
-from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
+from fmus.physics.dir_model import TEMPERATURE, DirModel
+from fmus.physics.lumped import StackInputs
 
 REACHABLE, TOO_HOT, FLOW_LIMIT, UNREACHABLE = "reachable", "too hot", "flow limit", "unreachable"
 
@@ -58,7 +59,7 @@ class Mapper:
         fuel_uses = _grid(self.limits.max_fuel_utilization * 2 / 3, self.limits.max_fuel_utilization, 7)
         return [[self.at_voltage(i, fuel_use, voltage) for i in self.currents] for fuel_use in fuel_uses]
 
-    def _judged(self, inputs: DirInputs, fuel_use: float, air_use: float) -> Steady:
+    def _judged(self, inputs: StackInputs, fuel_use: float, air_use: float) -> Steady:
         limits, (fuel_flow, air_flow, current, _, _) = self.limits, inputs
         try:
             state = self.stack.steady_state(inputs)

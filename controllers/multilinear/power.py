@@ -9,8 +9,9 @@ from controllers.toolbox.checks import require_below
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
-from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
+from fmus.physics.dir_model import TEMPERATURE, DirModel
 from fmus.physics.gas import H2
+from fmus.physics.lumped import StackInputs
 
 _TUNED = "Horálek Table 5.3"
 # The weights apply to quantities divided by these scales (section 5.1.4), which follow the stack's size.
@@ -77,7 +78,7 @@ class MultilinearMpcPower(MultilinearMpc):
         self.tuning = tuning = self._tuning()
         self._planners = [Planner(self._prediction_model(self.points[i]), tuning) for i in self.bank.members]
 
-    def rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
+    def rest_inputs(self, stack: DirModel, current: float) -> StackInputs:
         utilizations = self.target_fuel_utilization, self.target_air_utilization
         return inputs_at(stack, current, *utilizations, self.bank_inlet_temperature)
 
@@ -123,7 +124,7 @@ class MultilinearMpcPower(MultilinearMpc):
         flows = np.clip(self._rest_per_amp * current, self._least_flows, self._most_flows)
         command = np.append(flows, current)
         self._start(
-            command, DirInputs._make([*command.tolist(), self.fuel_temperature, self.air_temperature])
+            command, StackInputs._make([*command.tolist(), self.fuel_temperature, self.air_temperature])
         )
         self.previous_inputs = command.tolist()
         self.power_bias = self.power - self.observer.model.voltage(self.observer.state) * current

@@ -13,7 +13,8 @@ from controllers.toolbox.dir_observer import DirObserver
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
-from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel
+from fmus.physics.dir_model import TEMPERATURE, DirModel
+from fmus.physics.lumped import StackInputs
 
 _STEADY = "Horálek section 5.2.2"
 _TUNED = "Horálek Table 5.5"
@@ -86,7 +87,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
         self._planned_for: Buffer | None = None
         self._planners: dict[int, Planner] = {}
 
-    def rest_inputs(self, stack: DirModel, current: float) -> DirInputs:
+    def rest_inputs(self, stack: DirModel, current: float) -> StackInputs:
         utilizations = self.target_fuel_utilization, self.max_air_utilization
         leanest = inputs_at(stack, current, *utilizations, self.bank_inlet_temperature)
         inputs = inputs_for_voltage(stack, leanest, self.bank_voltage)
@@ -108,7 +109,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
             return None
         return Buffer(self.buffer_capacitance, self.buffer_resistance, self.buffer_delay)
 
-    def _model_and_planner(self, inputs: DirInputs) -> tuple[LinearModel, Planner]:
+    def _model_and_planner(self, inputs: StackInputs) -> tuple[LinearModel, Planner]:
         buffer, stack, state = self._buffer, self.observer.model, self.observer.state
         # The voltage's gain is inverse to each reactant's pressure, so far from its own a model misleads.
         near = all(1.0 / _REACH < state[i] / self._active.state[i] < _REACH for i in _REACTANTS)
@@ -171,7 +172,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
         least = self._flows_for(current)
         fuel_flow = stack.fuel_per_amp * current / self.target_fuel_utilization
         fuel_flow = min(max(fuel_flow, least[0]), self.max_fuel_flow)
-        inputs = DirInputs(fuel_flow, least[1], current, self.fuel_temperature, self.air_temperature)
+        inputs = StackInputs(fuel_flow, least[1], current, self.fuel_temperature, self.air_temperature)
         air_flow = min(max(self._cooling_air(inputs), least[1]), self.max_air_flow)
         gain = max(float(np.interp(current, self._currents, self._air_gains)), 10.0 * self.size.voltage)
         # Where that would be too hot, the rest is at the temperature limit instead.
@@ -186,7 +187,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
         self.integrator = buffer_integrator(self.size)
         self._start(command, inputs._replace(air_flow=float(command[1])))
 
-    def _cooling_air(self, inputs: DirInputs) -> float:
+    def _cooling_air(self, inputs: StackInputs) -> float:
         """The air flow that balances the heat at the measured temperature and voltage."""
         observer = DirObserver(self, self.sample_time, self.observer_time_constant)
         observer.start(inputs, self.voltage, self.temperature)
@@ -208,7 +209,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
         """The flows as the limiter will pass them, and the current."""
         return [*np.maximum(command, self._least_per_amp * current).tolist(), current]
 
-    def _fed_inputs(self, command: Array, current: float) -> DirInputs:
+    def _fed_inputs(self, command: Array, current: float) -> StackInputs:
         return self._coming_inputs(self._fed(command, current))
 
     def _outputs(self, state: list[float], command: Array, current: float) -> Array:

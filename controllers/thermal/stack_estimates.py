@@ -15,8 +15,9 @@ from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel, linearise
 from fmus.physics.cell_model import CELL, FIELDS, METHANE, REACH, STATES, USED, VOLTAGE, CellInputs, CellModel
 from fmus.physics.cell_parameters import CellParameters
-from fmus.physics.dir_model import TEMPERATURE, DirInputs
+from fmus.physics.dir_model import TEMPERATURE
 from fmus.physics.dir_parameters import DirParameters
+from fmus.physics.lumped import StackInputs
 
 INPUTS = 5
 
@@ -181,11 +182,11 @@ class DirEstimate:
         self.densities = np.empty(0)  # its cell area is a reforming area, and gives no current density
 
     def start(self, inputs: Array, voltage: float, temperature: float) -> None:
-        self.observer.start(DirInputs(*inputs.tolist()), voltage, temperature)
+        self.observer.start(StackInputs(*inputs.tolist()), voltage, temperature)
         self._read(inputs)
 
     def update(self, inputs: Array, voltage: float, temperature: float) -> None:
-        halves = [(DirInputs(*held.tolist()), 0.5 * self._period) for held in (self._inputs, inputs)]
+        halves = [(StackInputs(*held.tolist()), 0.5 * self._period) for held in (self._inputs, inputs)]
         self.observer.update(halves, voltage, temperature)
         self._read(inputs)
 
@@ -199,7 +200,7 @@ class DirEstimate:
         return [linearise(self._equations, state, held) for state, held in points]
 
     def _equations(self, state: Array, inputs: Array) -> tuple[list[float], list[float]]:
-        model, held = self.observer.model, DirInputs(*inputs.tolist())
+        model, held = self.observer.model, StackInputs(*inputs.tolist())
         if held != model.inputs:
             model.hold(held)
         derivatives, voltage, _ = model.evaluate(state.tolist())

@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 from fmus.numerics.steady import steady_state
-from fmus.physics.dir_model import TEMPERATURE, DirInputs, DirModel, dir_integrator
+from fmus.physics.dir_model import TEMPERATURE, DirModel, dir_integrator
 from fmus.physics.dir_parameters import DirParameters
+from fmus.physics.lumped import StackInputs
 
 
 class DirObserver:
@@ -29,7 +30,7 @@ class DirObserver:
         # Far below the working range the voltage says nothing about resistance.
         self._small_current = 0.005 * parameters.limiting_current
 
-    def start(self, inputs: DirInputs, voltage: float, temperature: float) -> None:
+    def start(self, inputs: StackInputs, voltage: float, temperature: float) -> None:
         """Take the stack to be at rest with these measurements."""
         model = self.model
         model.extra_heat = model.extra_resistance = 0.0
@@ -39,7 +40,7 @@ class DirObserver:
         self._correct_resistance(voltage, 1.0)
         model.extra_heat = -model.heat_capacity * model.derivatives(self.state)[TEMPERATURE]
 
-    def simulate(self, segments: Sequence[tuple[DirInputs, float]]) -> list[float]:
+    def simulate(self, segments: Sequence[tuple[StackInputs, float]]) -> list[float]:
         """The state after holding each of the inputs for its duration. The estimate is left as it is."""
         state = self.state
         for inputs, duration in segments:
@@ -47,7 +48,9 @@ class DirObserver:
             state = self.integrator.advance(self.model.derivatives, state, duration)
         return state
 
-    def update(self, segments: Sequence[tuple[DirInputs, float]], voltage: float, temperature: float) -> None:
+    def update(
+        self, segments: Sequence[tuple[StackInputs, float]], voltage: float, temperature: float
+    ) -> None:
         """Move on by one sample, and correct with the measurements at its end."""
         *gas, predicted = self.simulate(segments)
         error = temperature - predicted

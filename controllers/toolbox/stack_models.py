@@ -6,8 +6,9 @@ import numpy as np
 
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel, linearise
-from fmus.physics.dir_model import DirInputs, DirModel
+from fmus.physics.dir_model import DirModel
 from fmus.physics.dir_parameters import DirParameters
+from fmus.physics.lumped import StackInputs
 from fmus.physics.padulles_model import PadullesModel
 from fmus.physics.padulles_parameters import PadullesParameters
 from fmus.plant.ports import INLET_TEMPERATURE
@@ -46,10 +47,10 @@ def dir_voltage_model(
     """The air follows the current, at `air_utilization`."""
     stack = DirModel(parameters)
 
-    def all_inputs(inputs: Array) -> DirInputs:
+    def all_inputs(inputs: Array) -> StackInputs:
         fuel_flow, amps = inputs.tolist()
         air_flow = stack.air_per_amp * amps / air_utilization
-        return DirInputs(fuel_flow, air_flow, amps, INLET_TEMPERATURE, INLET_TEMPERATURE)
+        return StackInputs(fuel_flow, air_flow, amps, INLET_TEMPERATURE, INLET_TEMPERATURE)
 
     def equations(state: Array, inputs: Array) -> tuple[list[float], list[float]]:
         stack.hold(all_inputs(inputs))

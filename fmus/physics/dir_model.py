@@ -20,8 +20,6 @@ TEMPERATURE = 7  # its place in the state
 # A rate of order below 1 has an infinite slope at zero, so it turns linear below this pressure.
 _TRACE = 1e-6  # atm
 
-DirInputs = StackInputs
-
 
 class DirModel(LumpedModel):
     """The stack's derivatives and voltage at the inputs last given to `hold`."""
@@ -42,9 +40,9 @@ class DirModel(LumpedModel):
         self.fuel_per_amp = self._hydrogen_per_amp / p.hydrogen_yield()
         self.air_per_amp = 0.5 * self._hydrogen_per_amp / p.air_o2
         self._area = p.cell_area * p.cell_count
-        self.hold(DirInputs(0.0, 0.0, 0.0, p.reference_temperature, p.reference_temperature))
+        self.hold(StackInputs(0.0, 0.0, 0.0, p.reference_temperature, p.reference_temperature))
 
-    def hold(self, inputs: DirInputs) -> None:
+    def hold(self, inputs: StackInputs) -> None:
         """Fix the inputs, and work out what depends on them alone."""
         self.inputs = inputs
         fuel_flow, air_flow, current, fuel_temperature, air_temperature = inputs
@@ -142,7 +140,7 @@ class DirModel(LumpedModel):
     def integrator(self) -> StiffIntegrator:
         return dir_integrator()
 
-    def steady_state(self, inputs: DirInputs, guess: Sequence[float] | None = None) -> list[float]:
+    def steady_state(self, inputs: StackInputs, guess: Sequence[float] | None = None) -> list[float]:
         """Hold `inputs` and return the state at rest."""
         self.hold(inputs)
         return steady_state(self.derivatives, guess or self._guess(), [DEPLETED] * 7 + [1.0], floor=0.0)
