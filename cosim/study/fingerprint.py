@@ -11,13 +11,15 @@ from typing import Any
 from cosim.engine.signals import Signal
 from cosim.loading.scenario import Scenario
 
+RELEASE, FMU_FILES, PARAMETERS = "the release of sofc-cosim", "the FMUs", "the parameters and steps"
+
 
 def fingerprint(scenario: Scenario) -> dict[str, str]:
     """A digest of each aspect, under the name that a message gives it."""
     settings = scenario.settings()
     aspects = {
-        "the FMUs": {name: file_digest(part.file.path) for name, part in scenario.parts.items()},
-        "the parameters and steps": settings["components"],
+        FMU_FILES: {name: file_digest(part.file.path) for name, part in scenario.parts.items()},
+        PARAMETERS: settings["components"],
         "the signals": {name: _signal_content(signal) for name, signal in scenario.system.signals.items()},
         "the connections": settings["connections"],
         "the times": [settings[key] for key in ("stop", "record_step", "time_base")],

@@ -5,9 +5,10 @@ import os
 from pathlib import Path
 from typing import Any
 
+from cosim.catalogue import FMUS
 from cosim.errors import InputError, writing_to
 from cosim.study.cases import Case
-from cosim.study.fingerprint import digest
+from cosim.study.fingerprint import FMU_FILES, PARAMETERS, RELEASE, digest
 from cosim.study.job import Result
 
 FORMAT = 1
@@ -22,7 +23,7 @@ class SweepFolder:
         self._path = path
         with writing_to(path):
             if (path / _MANIFEST).exists():
-                self._require_same(identity)
+                identity = self._require_same(identity, description)
             elif taken := [name for name in (_CASES, TABLE, REPORT) if (path / name).exists()]:
                 raise InputError(f"--out {path} has a {taken[0]} but no {_MANIFEST}: choose another folder")
             else:
@@ -31,7 +32,8 @@ class SweepFolder:
             (path / _CASES).mkdir(exist_ok=True)
         self._identity = digest(identity)
 
-    def _require_same(self, identity: dict[str, str]) -> None:
+    def _require_same(self, identity: dict[str, str], description: dict[str, Any]) -> dict[str, str]:
+        """Returns the stored identity, which the cases' files name."""
         advice = "choose another folder, or remove this one"
         manifest = _read(self._path / _MANIFEST)
         if manifest.get("format", FORMAT) != FORMAT:
@@ -41,10 +43,16 @@ class SweepFolder:
             )
         if not isinstance(stored := manifest.get("identity"), dict):
             raise InputError(f"--out {self._path}: its {_MANIFEST} is damaged: {advice}")
-        if changed := [aspect for aspect in identity if stored.get(aspect) != identity[aspect]]:
+        changed = [aspect for aspect in identity if stored.get(aspect) != identity[aspect]]
+        if RELEASE in changed:  # it rebuilds the shipped FMUs, and may give them more parameters
+            same = _same_components(manifest.get("first_case"), description["first_case"])
+            excused = (RELEASE, FMU_FILES, PARAMETERS) if same else (RELEASE, FMU_FILES)
+            changed = [aspect for aspect in changed if aspect not in excused]
+        if changed:
             raise InputError(
                 f"--out {self._path} holds another sweep, which differs in {changed[0]}: {advice}"
             )
+        return stored
 
     def _file(self, number: int) -> Path:
         return self._path / _CASES / f"{number:06}.json"
@@ -59,6 +67,20 @@ class SweepFolder:
     def save(self, number: int, case: Case, result: Result) -> None:
         heading = {"format": FORMAT, "sweep": self._identity, "case": number, "values": case}
         _write(self._file(number), heading | {key: getattr(result, key) for key in _KEPT})
+
+
+def _same_components(stored: Any, settings: dict[str, Any]) -> bool:
+    """Whether every FMU, step and parameter that another release stored is the same today."""
+    try:
+        pairs = [(stored["components"][name], new) for name, new in settings["components"].items()]
+        return len(pairs) == len(stored["components"]) and all(
+            (old["fmu"], old["step"]) == (new["fmu"], new["step"])
+            and (old["guid"] == new["guid"] or new["fmu"] in FMUS)
+            and old["parameters"].items() <= new["parameters"].items()
+            for old, new in pairs
+        )
+    except (KeyError, TypeError, AttributeError):  # damaged
+        return False
 
 
 def _read(path: Path) -> dict[str, Any]:

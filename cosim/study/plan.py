@@ -8,7 +8,7 @@ from cosim.loading.components import CONTROLLER
 from cosim.loading.scenario import Scenario
 from cosim.loading.schema import ScenarioFile
 from cosim.study.cases import Axis, Case, expand
-from cosim.study.fingerprint import digest, fingerprint
+from cosim.study.fingerprint import RELEASE, digest, fingerprint
 from cosim.study.source import Source
 from fmus.version import VERSION
 
@@ -36,7 +36,7 @@ class Plan:
             extra.update(scenario.scoring.extra)
         self.scoring = replace(self.first.scoring, units=units, extra=extra)  # names every case's KPIs
         self.identity = {
-            "the release of sofc-cosim": VERSION,
+            RELEASE: VERSION,
             "the values varied": digest([[axis.name, axis.values, axis.random] for axis in self.axes]),
             **{aspect: digest([each[aspect] for each in prints]) for aspect in prints[0]},
         }

@@ -1,6 +1,6 @@
 """Runs the cases of a sweep that its folder does not hold yet, and writes the table and the report."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from cosim.study.folder import REPORT, TABLE, SweepFolder
 from cosim.study.job import Job, Result, check_timeout
 from cosim.study.plan import Plan
 from cosim.study.table import RunTable
+from fmus.version import VERSION
 
 _POLL = 2.0  # s between looks at a cluster's size
 _MOST_WARNINGS = 10
@@ -106,6 +107,14 @@ def _warnings(results: dict[int, Result], told: list[str]) -> list[str]:
         f"case {numbers[0]}{f' and {len(numbers) - 1} more' if numbers[1:] else ''}: {warning}"
         for warning, numbers in list(cases.items())[:_MOST_WARNINGS]
     ]
-    if len({tuple(result.versions.items()) for result in results.values() if result.finished}) > 1:
+    finished = [result.versions for result in results.values() if result.finished]
+    releases = Counter(versions.get("sofc-cosim", VERSION) for versions in finished)
+    warnings += [
+        f"{count} of the cases were kept from release {release}, with the KPIs that it gave: "
+        "remove cases/ to run them again"
+        for release, count in releases.items()
+        if release != VERSION
+    ]
+    if len(releases) == 1 and len({tuple(versions.items()) for versions in finished}) > 1:
         warnings.append("the cases ran with different library versions, which their files in cases/ list")
     return warnings
