@@ -12,6 +12,7 @@ import numpy as np
 from scipy.integrate import odeint, solve_ivp
 
 from benchmarks.measure import show
+from fmus.block import unguarded
 from fmus.numerics.arrays import Array
 from fmus.physics.dir_model import DirModel
 from fmus.physics.lumped import StackInputs
@@ -28,7 +29,7 @@ def loads() -> list[StackInputs]:
 
 
 def ours() -> tuple[Array, float]:
-    stack, rows, inputs = DirStack(), [], loads()
+    stack, rows, inputs = unguarded(DirStack)(), [], loads()  # as its FMU runs it
     stack.start()
     started = perf_counter()
     for stack.fuel_flow, stack.air_flow, stack.current, _, _ in inputs:

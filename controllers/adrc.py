@@ -1,5 +1,6 @@
 """Adrc: active disturbance rejection control of voltage, with a switch that guards the utilisation."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 
 from controllers.toolbox.extended_observer import ExtendedObserver
@@ -20,6 +21,7 @@ from fmus.declarations import Output, Parameter, State
 from fmus.physics.dir_parameters import DirParameters
 from fmus.physics.electrochemistry import utilization
 from fmus.physics.padulles_parameters import PadullesParameters
+from fmus.unused import Unused
 
 _DIR = "dir_"
 _PrefixedDirParameters = DirParameters.prefixed(_DIR)
@@ -104,16 +106,32 @@ class Adrc(PadullesParameters, _PrefixedDirParameters, AirFeedingController):  #
             max_rate=self.max_fuel_flow_rate,
         )
 
+    def _other_stack(self) -> Unused:
+        if self.stack_model == "DirStack":
+            return Unused("stack_model", PadullesParameters.variables, ("", _DIR))
+        return Unused("stack_model", _PrefixedDirParameters.variables, (_DIR, ""))
+
+    def unused_variables(self) -> Iterator[Unused]:
+        yield from super().unused_variables()
+        yield self._other_stack()
+        if not self.feed_forward:
+            yield Unused("feed_forward", ["feed_forward_lag"])
+        if self.stack_model == "DirStack":
+            yield Unused("stack_model", ["feed_forward_lag"])
+        if not self.utilization_switch:
+            yield Unused(
+                "utilization_switch", ["early_switch", "release_time", "utilization_kp", "utilization_ki"]
+            )
+        if not self.early_switch:
+            yield Unused("early_switch", ["release_time"])
+
     def _stack_model(self) -> VoltageModel:
-        is_dir = self.stack_model == "DirStack"
-        for name in (PadullesParameters if is_dir else _PrefixedDirParameters).variables:
-            if getattr(self, name) != self.variables[name].default:
-                raise ValueError(
-                    f"{name} has no effect with stack_model = {self.stack_model}: "
-                    f"only the parameters of DirStack begin with {_DIR}"
-                )
+        others = self._other_stack().names
+        given = [name for name in others if getattr(self, name) != self.variables[name].default]
+        if given:
+            raise ValueError("; ".join(self.unused_warnings(given)))
         point = self.design_current, self.design_fuel_utilization
-        if is_dir:
+        if self.stack_model == "DirStack":
             return dir_voltage_model(DirParameters.read_from(self, _DIR), *point, self.target_air_utilization)
         return padulles_voltage_model(self, *point)
 

@@ -1,10 +1,18 @@
 """Block: the plain Python class behind every FMU."""
 
+import inspect
 import math
+import warnings
+from collections.abc import Callable
+from difflib import get_close_matches
 from enum import IntEnum
-from typing import ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from fmus.declarations import Output, Record, Value
+from fmus.direct_run import DirectRun
+
+B = TypeVar("B", bound="Block")
+_UNGUARDED: dict[type, Any] = {}
 
 
 class Status(IntEnum):
@@ -36,6 +44,17 @@ class Block(Record):
         super().__init__(**values)
         self.time = 0.0
         self.messages: list[str] = []
+        self._direct_run = DirectRun(self.variables.values())
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Catch a mistyped variable. The block's own code may add any attribute."""
+        if not (name in self.variables or name[:1] == "_" or hasattr(self, name) or _is_running(self)):
+            missing = f"{type(self).__name__} has no variable '{name}'"
+            if close := get_close_matches(name.lower(), self.variables, n=1):
+                raise AttributeError(f"{missing}: did you mean '{close[0]}'?")
+            if not hasattr(type(self), name):  # a property that has no value yet
+                warnings.warn(f"{missing}: begin an attribute of your own with _", stacklevel=2)
+        super().__setattr__(name, value)
 
     def design(self) -> None:
         """Check the parameters against each other and derive what depends on them alone.
@@ -60,14 +79,43 @@ class Block(Record):
         self.messages.append(message)
 
     def start(self, time: float = 0.0) -> None:
-        """Design and initialise, to run the block without FMI."""
+        """Design and initialise, to run the block without FMI. Values are checked as an FMU checks them."""
         self.time = time
+        self._direct_run.check_parameters(self, starting=True)
         self.design()
-        self.initialise()
+        self._checked_call(self.initialise)
+        self.messages += self.unused_warnings()
 
     def advance(self, duration: float) -> None:
-        """Step and move the time on, to run the block without FMI."""
+        """Step and move the time on, to run the block without FMI. Values are checked likewise."""
         if not 0.0 <= duration < math.inf:
             raise ValueError(f"a step of {duration} s is not allowed: it must be finite and not negative")
-        self.step(duration)
+        self._direct_run.check_parameters(self, starting=False)
+        self._checked_call(self.step, duration)
         self.time += duration
+
+    def _checked_call(self, action: Callable[..., None], *arguments: float) -> None:
+        self.status = Status.OK
+        if not self._direct_run.call_in_range(self, action, *arguments):
+            self.status = max(self.status, Status.BAD_INPUT)
+
+
+def unguarded(model: type[B]) -> type[B]:
+    """`model` without the cost of checking each assignment, for a caller that sets only declared names."""
+    if [base for base in model.__mro__ if "__setattr__" in vars(base)] != [Block, object]:
+        return model
+    if model not in _UNGUARDED:
+        same = {name: getattr(model, name) for name in ("__module__", "__qualname__", "__doc__")}
+        _UNGUARDED[model] = type(model.__name__, (model,), same | {"__setattr__": object.__setattr__})
+    return _UNGUARDED[model]
+
+
+def _is_running(block: Block) -> bool:
+    """Whether one of the block's methods is among the callers."""
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        code = frame.f_code
+        method = code.co_argcount and code.co_name != "__setattr__" and hasattr(type(block), code.co_name)
+        if method and frame.f_locals.get(code.co_varnames[0]) is block:
+            return True
+    return False

@@ -7,12 +7,15 @@ instance holds plain attributes under the same names.
 import math
 import numbers
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter, itemgetter
 from typing import Any, ClassVar, Literal, Self, TypeVar, cast
 
 from fmus.naming import suggest
 from fmus.units import base_exponents
+from fmus.unused import Unused
 
 Value = float | int | bool | str
 T = TypeVar("T", float, int, bool, str)
@@ -66,6 +69,18 @@ class Variable:
         if self.min is not None:
             return f"{kind} of at least {self.min:g}{unit}"
         return kind if self.max is None else f"{kind} of at most {self.max:g}{unit}"
+
+    def clamped(self, value: float) -> tuple[float, str]:
+        """The nearest value inside an input's range, and a warning unless that is as good as `value`."""
+        if self.min is not None and value < self.min:
+            bound = self.min
+        elif self.max is not None and value > self.max:
+            bound = self.max
+        else:
+            return value, ""
+        warning = f"input {self.name} = {value:g} is clamped to {bound:g}: it must be {self.allowed}"
+        # Round-off from another model's solver is no reason to alarm anyone.
+        return type(value)(bound), warning if abs(value - bound) > 1e-9 else ""
 
     def checked(self, value: object) -> Value:
         """`value` as this variable's type, or a ValueError that says what is allowed."""
@@ -175,6 +190,25 @@ class Record:
                 raise ValueError(f"{type(self).__name__} has no '{name}': {suggest(name, self.variables)}")
             setattr(self, name, self.variables[name].checked(value))
 
+    def unused_variables(self) -> Iterator[Unused]:
+        """What the present choices leave without effect. An override yields from this one too."""
+        yield from ()
+
+    def unused_warnings(self, given: Iterable[str] | None = None) -> list[str]:
+        """One for each given variable that has no effect. Unless named, those off their default are given."""
+        groups = list(self.unused_variables())
+        group_of = {name: group for group in reversed(groups) for name in group.names}
+        used = self.variables.keys() - group_of
+        if given is None:
+            given = [n for n, v in self.variables.items() if n in group_of and getattr(self, n) != v.default]
+        warnings = []
+        for name in given:
+            if group := group_of.get(name):
+                choice = replace(self.variables[group.choice], default=getattr(self, group.choice))
+                cause = f"{choice.name} = {choice.default_text}"
+                warnings.append(f"{name} has no effect with {cause}{group.advice(name, used)}")
+        return warnings
+
     @classmethod
     def prefixed(cls, prefix: str) -> type["Record"]:
         """These declarations under longer names, for a block that holds several models' parameters."""
@@ -189,3 +223,20 @@ class Record:
 def record_of(declarations: dict[str, Any]) -> type[Record]:
     """A record to inherit from, for declarations made in a loop such as the points of a profile."""
     return type("Declarations", (Record,), declarations)
+
+
+def reader(names: Sequence[str]) -> Callable[[Record], tuple[Any, ...]]:
+    """The fastest way to get these attributes of a record, always as a tuple."""
+    if len(names) < 2:
+        return partial(_read_each, names)
+    if any("." in name for name in names):  # which attrgetter would take for a path
+        return partial(_read_items, itemgetter(*names))
+    return attrgetter(*names)
+
+
+def _read_each(names: Sequence[str], record: Record) -> tuple[Any, ...]:
+    return tuple([getattr(record, name) for name in names])
+
+
+def _read_items(items: Callable[[dict[str, Any]], tuple[Any, ...]], record: Record) -> tuple[Any, ...]:
+    return items(vars(record))

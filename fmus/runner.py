@@ -1,12 +1,11 @@
 """The life cycle of a Block as FMI sees it, with range checks, and with no FMI library."""
 
 import math
-from collections.abc import Callable, Sequence
-from operator import attrgetter, itemgetter
+from collections.abc import Sequence
 from typing import Any
 
-from fmus.block import Block, Status
-from fmus.declarations import Value, Variable
+from fmus.block import Block, Status, unguarded
+from fmus.declarations import Value, Variable, reader
 from fmus.snapshot import capture, restore
 
 STATE_FORMAT = 1
@@ -16,21 +15,11 @@ class ModelError(Exception):
     """A call that a block cannot carry out. The message gives the cause."""
 
 
-def reader(names: Sequence[str]) -> Callable[[Block], tuple[Any, ...]]:
-    """The fastest way to get these attributes of a block, always as a tuple."""
-    if len(names) < 2:
-        return lambda block: tuple([getattr(block, name) for name in names])
-    if any("." in name for name in names):  # which attrgetter would take for a path
-        items = itemgetter(*names)
-        return lambda block: items(vars(block))
-    return attrgetter(*names)
-
-
 class Runner:
     """Drives one block: lazy initialisation, checked values, steps, and saving and restoring."""
 
     def __init__(self, model: type[Block]) -> None:
-        self.block = model()
+        self.block = unguarded(model)()
         self.running = False
         self._designed = False
         self._initialised = False
@@ -104,21 +93,13 @@ class Runner:
         self._initialised &= self.running
 
     def _clamp(self, variable: Variable, value: float) -> float:
-        if variable.min is not None and value < variable.min:
-            bound = variable.min
-        elif variable.max is not None and value > variable.max:
-            bound = variable.max
-        else:
-            if self._clamped:
-                self._clamped.pop(variable.name, None)
-            return value
-        # Round-off from another model's solver is no reason to alarm anyone.
-        if variable.name not in self._clamped and abs(value - bound) > 1e-9:
+        inside, warning = variable.clamped(value)
+        if inside == value:
+            self._clamped.pop(variable.name, None)
+        elif warning and variable.name not in self._clamped:
             self._clamped[variable.name] = None
-            self.block.warn(
-                f"input {variable.name} = {value:g} is clamped to {bound:g}: it must be {variable.allowed}"
-            )
-        return type(value)(bound)
+            self.block.warn(warning)
+        return inside
 
     def settle(self) -> None:
         """Bring the outputs up to date with the values set so far, until initialisation ends."""
@@ -140,6 +121,7 @@ class Runner:
     def begin(self) -> None:
         """End initialisation."""
         self.settle()
+        self.block.messages += self.block.unused_warnings()
         self._origin = {"time": self.block.time, "values": self._settable_values()}
         self.running = True
 

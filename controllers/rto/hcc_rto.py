@@ -1,5 +1,7 @@
 """HccRto: the stack meets a power demand at the best efficiency that its limits allow."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from controllers.rto.mpc import CONVERTER_ERROR, ConstraintMpc
@@ -15,6 +17,7 @@ from fmus.physics.dir_model import DirModel
 from fmus.physics.dir_parameters import DirParameters
 from fmus.physics.hydrogen_model import INLET_TEMPERATURE, HydrogenModel, HydrogenParameters
 from fmus.plant import ports
+from fmus.unused import Unused
 
 _PAPER = "Bunin section 5"
 _FULL_TRANSIENT = 0.2  # a step of this share of the demand gets the whole back-off, a smaller one its part
@@ -126,6 +129,17 @@ class HccRto(
     optimized_demand = State()
     optimized_at = State()
     last_demand = State()
+
+    def unused_variables(self) -> Iterator[Unused]:
+        yield from super().unused_variables()
+        prefixes = ("hydrogen_", "dir_") if self.stack_model == "DirStack" else ("dir_", "hydrogen_")
+        yield Unused(
+            "stack_model", [name for name in self.variables if name.startswith(prefixes[0])], prefixes
+        )
+        if self.mode == "rto":
+            yield Unused("mode", {*Tuning.variables, "max_temperature_rate"} - {"sample_time"})
+        if self.mode != "hcc":
+            yield Unused("mode", ["min_back_off"])
 
     def design(self) -> None:
         require_at_most(self, "control_horizon", "horizon")

@@ -1,5 +1,7 @@
 """ThermalMpc's limits, its tuning, and its own copy of the plant's parameters."""
 
+from collections.abc import Iterator
+
 from controllers.thermal.core import TABLE_2
 from fmus.declarations import Parameter, record_of
 from fmus.physics.bop_parameters import BopParameters
@@ -7,6 +9,7 @@ from fmus.physics.cell_parameters import CellParameters
 from fmus.physics.dir_parameters import DirParameters
 from fmus.physics.feed import FeedParameters
 from fmus.plant.dc_dc_converter import ConverterParameters
+from fmus.unused import Unused
 
 # The feed and the cell count are those of whichever stack is modelled. DirStack's others get a prefix.
 _SHARED = {*FeedParameters.variables, "cell_count"}
@@ -15,6 +18,11 @@ _Prefixed = record_of(
     {own: DirParameters.variables[name] for name, own in _DIR_NAMES.items() if name not in _SHARED}
     | ConverterParameters.prefixed("converter_").variables
 )
+_NOT_FOR = {
+    "lumped": ["min_temperature"],
+    "1D": [f"max_{gas}_{way}_rate" for gas in ("fuel", "air") for way in ("warming", "cooling")],
+    "DirStack": ["volumes", "voltage_noise", "temperature_noise", "max_current_density"],
+}
 
 
 def _rate(default: float, description: str) -> float:
@@ -74,6 +82,15 @@ class ThermalMpcParameters(CellParameters, BopParameters, _Prefixed):  # type: i
     air_move_weight = _weight(50.0, "1", "The same for added air, over the least flow at max_current")
     voltage_noise = Parameter(0.005, "V", "Error of the measured voltage, per cell", min=1e-5, max=1)
     temperature_noise = Parameter(0.5, "K", "Error of the measured outlet temperature", min=1e-3, max=100)
+
+    def unused_variables(self) -> Iterator[Unused]:
+        yield from super().unused_variables()
+        if self.stack_model == "DirStack":
+            cell = CellParameters.variables.keys() - BopParameters.variables - _SHARED
+            yield Unused("stack_model", cell, ("", "dir_"))
+        else:
+            yield Unused("stack_model", {*_DIR_NAMES.values()} - _SHARED, ("dir_", ""))
+        yield Unused("stack_model", _NOT_FOR[self.stack_model])
 
     def dir_parameters(self) -> DirParameters:
         return DirParameters(**{name: getattr(self, own) for name, own in _DIR_NAMES.items()})

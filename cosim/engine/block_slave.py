@@ -6,8 +6,8 @@ from typing import Any
 
 from cosim.engine.slave import Buffer, SlaveError
 from fmus.block import Block
-from fmus.declarations import Value
-from fmus.runner import ModelError, Runner, reader
+from fmus.declarations import Value, reader
+from fmus.runner import ModelError, Runner
 
 
 class BlockSlave:

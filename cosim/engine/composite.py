@@ -14,8 +14,7 @@ from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Component, System, Wire
 from cosim.errors import RunError
 from fmus.block import Block
-from fmus.declarations import State, Value, Variable
-from fmus.runner import reader
+from fmus.declarations import State, Value, Variable, reader
 
 PLAN_FILE = "composite.json"
 PLAN_FORMAT = 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from cosim.catalogue import FMUS, model_of
 from cosim.engine.system import System
 from cosim.loading.components import STACK, Part
 from cosim.loading.schema import ScenarioFile
@@ -29,6 +30,17 @@ def stale_copies(parts: Mapping[str, Part]) -> list[str]:
             warnings.append(
                 f"{part.name} assumes {assumed}, unlike the stack: unless that is meant, set {cure}"
             )
+    return warnings
+
+
+def unused_defaults(parts: Mapping[str, Part]) -> list[str]:
+    """An FMU names the values that its choices leave unused, but it cannot tell that a default was given."""
+    warnings = []
+    for part in parts.values():
+        given = [name for name, value in part.values.items() if value == part.file.variables[name].default]
+        if given and part.fmu in FMUS:
+            block = model_of(part.fmu)(**part.values)
+            warnings += [f"{part.name}: {warning}" for warning in block.unused_warnings(given)]
     return warnings
 
 

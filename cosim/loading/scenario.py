@@ -14,7 +14,13 @@ from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Component, System, Wire
 from cosim.errors import InputError
 from cosim.fmu.file import FmuFile, is_path, open_fmu
-from cosim.loading.cautions import short_profiles, sparse_rows, stale_copies, uneven_rate_windows
+from cosim.loading.cautions import (
+    short_profiles,
+    sparse_rows,
+    stale_copies,
+    uneven_rate_windows,
+    unused_defaults,
+)
 from cosim.loading.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
 from cosim.loading.run_size import check_run_size
 from cosim.loading.schema import ScenarioFile
@@ -239,6 +245,7 @@ def _resolve(
     warnings = [
         *wiring.warnings,
         *stale_copies(parts),
+        *unused_defaults(parts),
         *sparse_rows(system, scoring, record_step),
         *uneven_rate_windows(system, scoring, record_step),
         *short_profiles(table, system),

@@ -18,8 +18,8 @@ from pythonfmu.enums import Fmi2Status
 from pythonfmu.fmi2slave import Fmi2Slave
 
 from fmus.block import Block, Status
-from fmus.declarations import Variable
-from fmus.runner import ModelError, Runner, reader
+from fmus.declarations import Variable, reader
+from fmus.runner import ModelError, Runner
 from fmus.snapshot import deserialise, serialise
 
 _MOST_MESSAGES = 100  # warnings per instance; pythonfmu leaks memory with every message

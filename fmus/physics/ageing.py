@@ -5,9 +5,11 @@ of time. Bunin et al. (section 3.2) name this mechanism and give no law or value
 """
 
 import math
+from collections.abc import Iterator
 
 from fmus.declarations import Parameter, Record
 from fmus.physics.constants import GAS_CONSTANT
+from fmus.unused import Unused
 
 _RATING_TIME = 1000 * 3600.0  # s
 
@@ -29,6 +31,11 @@ class AgeingParameters(Record):
         220e3, "J/mol", "Activation energy of scale growth", source="recalled for chromia", min=0, max=5e5
     )
     initial_age = Parameter(0.0, "s", "Time already spent at ageing_temperature", min=0, max=1e10)
+
+    def unused_variables(self) -> Iterator[Unused]:
+        yield from super().unused_variables()
+        if not self.ageing_resistance:
+            yield Unused("ageing_resistance", ["ageing_temperature", "ageing_energy", "initial_age"])
 
     def ageing_speed(self, temperature: float) -> float:
         """Seconds of age per second."""

@@ -1,5 +1,6 @@
 """BalanceOfPlant: the compressor, blower, heat exchangers and combustor around a stack."""
 
+from collections.abc import Iterator
 from operator import attrgetter
 
 from fmus.block import Block, Status
@@ -17,6 +18,7 @@ from fmus.physics.bop_model import (
 )
 from fmus.physics.bop_parameters import BopParameters
 from fmus.physics.electrochemistry import utilization
+from fmus.unused import Unused
 
 # What the default DirStack1D gives off at its default inputs, in mol/s.
 _STACK_OUTLET = (3.41e-5, 1.516e-4, 8.1e-6, 3.41e-5, 0.0, 2.644e-4, 1.2324e-3)
@@ -73,6 +75,13 @@ class BalanceOfPlant(BopParameters, _SpeciesPorts, Block):  # type: ignore[misc,
 
     state = State()
     integrator = State()
+
+    def unused_variables(self) -> Iterator[Unused]:
+        yield from super().unused_variables()
+        if self.drive == "flow":
+            yield Unused("drive", ["compressor_torque", "blower_torque"])
+        else:
+            yield Unused("drive", ["fuel_flow_setpoint", "air_flow_setpoint"])
 
     def design(self) -> None:
         self.model = BopModel(self)

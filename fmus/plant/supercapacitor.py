@@ -1,9 +1,11 @@
 """Supercapacitor: a capacitor on a DC bus, in parallel with a stack or fed by a converter."""
 
 import math
+from collections.abc import Iterator
 
 from fmus.block import Block, Status
 from fmus.declarations import Input, Output, Parameter, State
+from fmus.unused import Unused
 
 # A power load's current is worked out anew each time the voltage has moved by this share.
 _POWER_PIECE = 5e-4
@@ -53,6 +55,11 @@ class Supercapacitor(Block):
     initial_voltage = Parameter(220.0, "V", "Voltage at the start if no stack is connected", min=0, max=1e5)
 
     inner_voltage = State()  # behind the series resistance
+
+    def unused_variables(self) -> Iterator[Unused]:
+        yield from super().unused_variables()
+        if self.stack_connected:
+            yield Unused("stack_connected", ["initial_voltage"])
 
     def initialise(self) -> None:
         self.buffer_capacitance, self.buffer_resistance = self.capacitance, self.series_resistance
