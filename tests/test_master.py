@@ -31,6 +31,35 @@ class Relay(Block):
         self.seen, self.clock = 0.5 * self.given, self.time + duration
 
 
+class Counter(Block):
+    given = Input(0.0, "", "Anything")
+    count = Output("", "Steps taken", integer=True)
+    total = Output("", "Sum of the inputs over the steps")
+
+    def initialise(self):
+        self.count, self.total = 0, 0.0
+
+    def step(self, duration):
+        self.count, self.total = self.count + 1, self.total + self.given
+
+
+class Thrifty(BlockSlave):
+    """Like an FMU, it fetches its whole-numbered outputs only when asked to."""
+
+    def read(self, discrete=True):
+        slot = self.outputs.index("count")
+        before = self._output_buffer[slot]
+        super().read()
+        if not discrete:
+            self._output_buffer[slot] = before
+
+
+def counters(steps, wires=()):
+    system = System(0.1, {name: Component("Counter", step) for name, step in steps.items()}, {}, list(wires))
+    slaves = {name: Thrifty(Counter) for name in steps}
+    return Master(system, slaves), {name: slave.runner.block for name, slave in slaves.items()}
+
+
 def simulate(components, wires, stop, signals=None, stretches=1):
     system = System(0.1, components, signals or {}, wires)
     master, rows = Master(system, {name: BlockSlave(Relay) for name in components}), array("d")
@@ -78,3 +107,29 @@ def test_a_chain_starts_at_its_joint_rest():
 def test_a_failure_names_the_component_the_time_and_the_cause():
     with pytest.raises(RunError, match=r"component 'b' failed at 1.2 s: it broke"):
         simulate({"a": Component("Relay", 1), "b": Component("Relay", 3, {"breaks_at": 1.0})}, [], 30)
+
+
+@given(st.integers(1, 12), st.integers(1, 30))
+def test_no_step_runs_past_the_stop_time(step, stop):
+    master, blocks = counters({"a": step, "b": 1})
+    master.initialise()
+    master.advance(stop, lambda row: None, 1, stop)
+    assert (blocks["a"].count, blocks["b"].count) == (stop // step, stop)
+
+
+def test_a_wired_whole_number_is_passed_on_at_every_step_between_rows():
+    master, blocks = counters({"a": 1, "b": 1}, [Wire("a.count", "b.given")])
+    master.initialise()
+    master.advance(20, lambda row: None, 10, 20)
+    assert blocks["b"].total == sum(range(20))
+
+
+@given(st.integers(1, 19))
+def test_a_watcher_sees_every_step_wherever_the_run_pauses(pause):
+    master, _ = counters({"a": 3, "b": 4})
+    seen = []
+    master.watch(lambda row: seen.append((round(10 * row[0]), row[master.slots["a.count"]])), ["a"])
+    master.initialise()
+    for until in (pause, 20):
+        master.advance(until, lambda row: None, 10, 20)
+    assert seen == [(tick, tick // 3) for tick in (0, 3, 4, 6, 8, 9, 10, 12, 15, 16, 18)]

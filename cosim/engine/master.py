@@ -7,7 +7,7 @@ does not matter, and no output is read after a set without a step between.
 
 import math
 from array import array
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
@@ -49,6 +49,7 @@ class Master:
         self.tick = 0
         self.start = 0.0
         self.warnings: list[str] = []
+        self._watcher: Callable[[Buffer], object] | None = None
         self._numerator, self._denominator = system.tick_length().as_integer_ratio()
         noises = {wire.noise for wire in system.wires}
         self.columns = [
@@ -89,6 +90,15 @@ class Master:
     @property
     def time(self) -> float:
         return self.start + self.tick * self._numerator / self._denominator
+
+    def watch(self, watcher: Callable[[Buffer], object], discrete_of: Collection[str] = ()) -> None:
+        """Show `watcher` the row at every tick of `advance` at which a step is due or a row is recorded.
+
+        The whole-numbered outputs of the components in `discrete_of` are then read after each step too.
+        """
+        self._watcher = watcher
+        for member in self.members:
+            member.feeds_discrete |= member.name in discrete_of
 
     def _failure(self, member: Member, cause: object) -> RunError:
         return RunError(f"component '{member.name}' failed at {self.time:g} s: {cause}")
@@ -178,9 +188,12 @@ class Master:
     ) -> None:
         """Run to tick `until`, recording the rows before it. No step is begun that would end after `stop`."""
         members, row = self.members, self._view[: len(self.columns)]
+        watcher = self._watcher
         try:
             while (tick := self.tick) < until:
                 due = self._pass_values()
+                if watcher is not None and (due or tick % record_step == 0):
+                    watcher(row)
                 following = until
                 if record is not None:
                     if tick % record_step == 0:
