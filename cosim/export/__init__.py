@@ -6,7 +6,7 @@ from cosim.errors import InputError, RunError, writing_to
 from cosim.export.layout import lay_out
 from cosim.export.osp import write_osp
 from cosim.export.plans import closed_loop_fmu, identifier
-from cosim.export.ssp import write_ssp
+from cosim.export.ssp import ssp_warnings, write_ssp
 from cosim.loading.scenario import Scenario
 from fmus.fmi.cache import drafted
 
@@ -18,8 +18,8 @@ def export_scenario(scenario: Scenario, format: str, out: Path | None = None) ->
         if format == "fmu":
             built, warnings = closed_loop_fmu(scenario)
         else:
-            layout = lay_out(scenario)
-            warnings = layout.warnings
+            layout = lay_out(scenario, single_rate=format == "ssp")
+            warnings = layout.warnings + (ssp_warnings(layout) if format == "ssp" else [])
     except (InputError, RunError) as error:
         raise InputError(f"{scenario.source}: {error}") from error
     with writing_to(out or path):

@@ -10,6 +10,7 @@ from cosim.engine.system import SIGNALS
 from cosim.errors import InputError
 from cosim.export.plans import (
     base_step,
+    held_fmu,
     identifier,
     is_noisy,
     noisy_fmu,
@@ -36,6 +37,7 @@ class Placed:
     file_name: str  # plain ASCII, since it goes into a URI
     step: float
     values: dict[str, Value]
+    shipped: bool  # then the FMU has the values as its own start values too
 
 
 @dataclass(frozen=True)
@@ -48,18 +50,28 @@ class Layout:
     warnings: list[str]
 
 
-def lay_out(scenario: Scenario) -> Layout:
+def lay_out(scenario: Scenario, single_rate: bool) -> Layout:
+    """For a `single_rate` master, which steps everything at the base step, slower FMUs keep their own."""
     system = scenario.system
     values, warnings = _values_at_rest(scenario)
-    paths = {name: _fmu_of(scenario, name, values[name]) for name in system.components}
     steps = {name: system.seconds(component.step) for name, component in system.components.items()}
+    holds = {name: step for name, step in steps.items() if single_rate and step > base_step(system)}
+    paths = {name: _fmu_of(scenario, name, values[name], holds.get(name)) for name in system.components}
+    users = {name for name, part in scenario.parts.items() if is_path(part.fmu)}
     outputs: dict[str, str] = {}
     if scenario_signals(system):
         paths[SIGNALS], outputs = signal_source_fmu(scenario)
         steps[SIGNALS], values[SIGNALS] = base_step(system), {}
     files = {name: open_fmu(str(path)) for name, path in paths.items()}
     elements = [
-        Placed(name, file, f"{name if name.isascii() else number}.fmu", steps[name], values[name])
+        Placed(
+            name,
+            file,
+            f"{name if name.isascii() else number}.fmu",
+            steps[name],
+            values[name],
+            name not in users,
+        )
         for number, (name, file) in enumerate(files.items(), start=1)
     ]
 
@@ -100,12 +112,14 @@ def _values_at_rest(scenario: Scenario) -> tuple[dict[str, dict[str, Value]], li
     return values, warnings
 
 
-def _fmu_of(scenario: Scenario, name: str, values: dict[str, Value]) -> Path:
+def _fmu_of(scenario: Scenario, name: str, values: dict[str, Value], hold: float | None) -> Path:
     """A shipped model gets the values as its own start values, since some hosts skip a system's values."""
     system, part = scenario.system, scenario.parts[name]
     noisy = [w.target for w in system.wires if w.target.startswith(f"{name}.") and is_noisy(w, system)]
     if not is_path(part.fmu):
-        return noisy_fmu(scenario, name, values) if noisy else build_fmu(model_of(part.fmu), values)
+        if noisy:  # which always keeps its own step
+            return noisy_fmu(scenario, name, values)
+        return held_fmu(part.fmu, values, hold) if hold else build_fmu(model_of(part.fmu), values)
     if noisy:
         raise InputError(
             f"the noise on {noisy[0]} cannot be built into {part.file.path.name}: "

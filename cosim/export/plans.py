@@ -19,6 +19,7 @@ from cosim.loading.scenario import Scenario
 from fmus.block import Block
 from fmus.declarations import Value, Variable
 from fmus.fmi.builder import build_fmu
+from fmus.held import STEP_PARAMETER, held
 from fmus.runner import ModelError, Runner
 from fmus.units import base_exponents
 
@@ -29,6 +30,13 @@ from cosim.engine.composite import PLAN_FILE, composite as _composite
 {imports}
 
 {name} = _composite(Path(__file__).with_name(PLAN_FILE).read_bytes(), [{models}])
+"""
+
+_HELD_MODULE = """\
+from {module} import {name} as _model
+from fmus.held import held as _held
+
+{name} = _held(_model)
 """
 
 
@@ -194,6 +202,12 @@ def signal_source_fmu(scenario: Scenario) -> tuple[Path, dict[str, str]]:
         output = outputs[name] = f"signal.{name}" if name in taken or name.startswith("_") else name
         plan.expose(output, replace(_signal_variable(scenario, name), default=kind()), f"{SIGNALS}.{name}")
     return plan.build()[0], outputs
+
+
+def held_fmu(name: str, values: Mapping[str, Value], step: float) -> Path:
+    """A shipped model that keeps to `step`, however often its host steps it."""
+    module = _HELD_MODULE.format(module=FMUS[name].module, name=name)
+    return build_fmu(held(model_of(name)), {**values, STEP_PARAMETER: step}, {"_model.py": module.encode()})
 
 
 def noisy_fmu(scenario: Scenario, name: str, values: Mapping[str, Value]) -> Path:

@@ -1,16 +1,20 @@
 """SSP 1.0: the system's structure, values and FMUs in one archive."""
 
 import json
+import re
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
-from cosim.export.layout import Layout, Placed
+from cosim.export.layout import Layout, Placed, Port
 from cosim.loading.scenario import Scenario
 from cosim.loading.ssp_file import SCORING_FILE, SCORING_KEYS, STRUCTURE_FILE
+from cosim.loading.ssp_steps import STEPS_NAMESPACE, STEPS_OWNER, STEPS_VERSION
+from fmus.declarations import Value
 from fmus.fmi.cache import write_archive
 from fmus.fmi.description import TYPE_NAMES, value_text, xml_bytes
+from fmus.held import STEP_PARAMETER
 from fmus.version import VERSION
 
 # Several readers match these very prefixes, not the namespaces.
@@ -20,6 +24,7 @@ _NAMESPACES = {
     "xmlns:ssv": "http://ssp-standard.org/SSP1/SystemStructureParameterValues",
     "xmlns:oms": "https://raw.githubusercontent.com/OpenModelica/OMSimulator/master/schema/oms.xsd",
     "xmlns:osp": "http://opensimulationplatform.com/SSP/OSPAnnotations",
+    "xmlns:sofc": STEPS_NAMESPACE,
 }
 _OSP = "com.opensimulationplatform"
 _PARAMETER_SET = "initialValues"
@@ -32,11 +37,44 @@ def write_ssp(layout: Layout, scenario: Scenario, path: Path) -> None:
     write_archive(files, path)
 
 
+def ssp_warnings(layout: Layout) -> list[str]:
+    """What other masters will not run as ours does."""
+    warnings = []
+    for element in layout.elements:
+        name = element.name
+        if not element.shipped and element.step > layout.base_step:
+            warnings.append(
+                f"other masters will step {name} every {layout.base_step:g} s, not {element.step:g} s: "
+                "an SSP has no step per component, but --format osp has"
+            )
+        if texts := [key for key, value in _bound(element).items() if isinstance(value, str)]:
+            warnings.append(
+                f"OMSimulator 2.1 reads no String value, and will log an error for {name}.{texts[0]}: "
+                "make it the FMU's own start value"
+            )
+        if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+            warnings.append(
+                f"OMSimulator will refuse the name '{name}': "
+                "it takes an ASCII letter, and then such letters, digits and _"
+            )
+    return warnings
+
+
+def _bound(element: Placed) -> dict[str, Value]:
+    """OMSimulator logs an error for each String value, so those that the FMU already has are left out."""
+    return {
+        name: value
+        for name, value in element.values.items()
+        if not isinstance(value, str) or value != element.file.variables[name].default
+    }
+
+
 def _structure(layout: Layout, description: str) -> Element:
     root = Element("ssd:SystemStructureDescription", _NAMESPACES, version="1.0", name=layout.name)
     root.set("generationTool", f"sofc-cosim {VERSION}")
     system = SubElement(root, "ssd:System", name="Root", description=description)
-    SubElement(system, "ssd:Elements").extend(_component(element) for element in layout.elements)
+    wired = {port for ends in layout.connections for port in ends}
+    SubElement(system, "ssd:Elements").extend(_component(element, wired) for element in layout.elements)
     if layout.connections:
         connections = SubElement(system, "ssd:Connections")
         for (giver, output), (taker, input) in layout.connections:
@@ -48,17 +86,22 @@ def _structure(layout: Layout, description: str) -> Element:
             }
             SubElement(connections, "ssd:Connection", ends)
     step = value_text(layout.base_step)
+    annotations = SubElement(system, "ssd:Annotations")
+    # OMSimulator reads only the first annotation.
+    theirs = SubElement(_annotation(annotations, "org.openmodelica"), "oms:Annotations")
     SubElement(
-        SubElement(
-            SubElement(_annotation(system, "org.openmodelica"), "oms:Annotations"),
-            "oms:SimulationInformation",
-        ),
+        SubElement(theirs, "oms:SimulationInformation"),
         "oms:FixedStepMaster",
         description="oms-ma",
         stepSize=step,
         absoluteTolerance="0.0001",
         relativeTolerance="0.0001",
     )
+    steps = SubElement(_annotation(annotations, STEPS_OWNER), "sofc:Steps", version=STEPS_VERSION)
+    for element in layout.elements:
+        entry = SubElement(steps, "sofc:Step", component=element.name, value=value_text(element.step))
+        if element.shipped and STEP_PARAMETER in element.file.variables:
+            entry.set("parameter", STEP_PARAMETER)
 
     used = {real.get("unit", "") for real in root.iter() if real.tag.endswith(":Real")}
     meanings = {name: meaning for element in layout.elements for name, meaning in element.file.units.items()}
@@ -72,16 +115,16 @@ def _structure(layout: Layout, description: str) -> Element:
             }
             SubElement(SubElement(units, "ssc:Unit", name=name), "ssc:BaseUnit", base)
     experiment = SubElement(root, "ssd:DefaultExperiment", startTime="0", stopTime=value_text(layout.stop))
-    algorithm = SubElement(_annotation(experiment, _OSP), "osp:Algorithm")
+    algorithm = SubElement(_annotation(SubElement(experiment, "ssd:Annotations"), _OSP), "osp:Algorithm")
     SubElement(algorithm, "osp:FixedStepAlgorithm", baseStepSize=step)
     return root
 
 
-def _annotation(parent: Element, owner: str) -> Element:
-    return SubElement(SubElement(parent, "ssd:Annotations"), "ssc:Annotation", type=owner)
+def _annotation(annotations: Element, owner: str) -> Element:
+    return SubElement(annotations, "ssc:Annotation", type=owner)
 
 
-def _component(element: Placed) -> Element:
+def _component(element: Placed, wired: set[Port]) -> Element:
     file = element.file
     component = Element(
         "ssd:Component",
@@ -91,20 +134,21 @@ def _component(element: Placed) -> Element:
     )
     connectors = SubElement(component, "ssd:Connectors")
     for name, variable in file.variables.items():
+        if isinstance(variable.default, str) and (element.name, name) not in wired:
+            continue  # OMSimulator has no String connectors, and SSP needs none for a parameter
         connector = SubElement(connectors, "ssd:Connector", name=name, kind=variable.causality)
         kind = SubElement(connector, f"ssc:{TYPE_NAMES[type(variable.default)]}")
         if variable.unit in file.units:
             kind.set("unit", variable.unit)
-    if element.values:
+    if bound := _bound(element):
         binding = SubElement(SubElement(component, "ssd:ParameterBindings"), "ssd:ParameterBinding")
         holder = SubElement(binding, "ssd:ParameterValues")
         values = SubElement(
             SubElement(holder, "ssv:ParameterSet", version="1.0", name=_PARAMETER_SET), "ssv:Parameters"
         )
-        for name, value in element.values.items():
+        for name, value in bound.items():
             parameter = SubElement(values, "ssv:Parameter", name=name)
             SubElement(parameter, f"ssv:{TYPE_NAMES[type(value)]}", value=value_text(value))
-    SubElement(_annotation(component, _OSP), "osp:StepSizeHint", value=value_text(element.step))
     return component
 
 

@@ -24,6 +24,7 @@ from cosim.errors import InputError
 from cosim.fmu.file import FmuFile, open_fmu
 from cosim.limits import MAX_SSP_FMU_BYTES, MAX_SSP_TEXT_BYTES
 from cosim.loading.schema import FORMAT, ScenarioFile
+from cosim.loading.ssp_steps import exported_steps
 from fmus.declarations import Value
 
 STRUCTURE_FILE = "SystemStructure.ssd"
@@ -115,6 +116,7 @@ class _Reader:
     def _components(self, root: Element, system: Element) -> dict[str, dict[str, Any]]:
         common = [found.get("baseStepSize") for found in root.iterfind(".//{*}FixedStepAlgorithm")]
         common += [found.get("stepSize") for found in root.iterfind(".//{*}FixedStepMaster")]
+        exported = exported_steps(system)
         components: dict[str, dict[str, Any]] = {}
         for number, element in enumerate(system.iterfind("{*}Elements/*")):
             name = element.attrib["name"]
@@ -136,7 +138,8 @@ class _Reader:
                 ours += "_"
             self.names[name], components[ours] = ours, {"fmu": str(path), "parameters": {}}
             hints = [found.get("value") for found in element.iterfind(".//{*}StepSizeHint")]
-            if step := next(filter(None, [*hints, *common, file.default_step]), None):
+            own, components[ours]["parameters"] = exported.get(name, (None, {}))
+            if step := next(filter(None, [own, *hints, *common, file.default_step]), None):
                 components[ours]["step"] = float(step)
         return components
 
