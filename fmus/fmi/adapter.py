@@ -8,6 +8,7 @@ import atexit
 import contextlib
 import ctypes
 import json
+import math
 import os
 import sys
 from collections.abc import Callable
@@ -42,6 +43,7 @@ class BlockSlave(Fmi2Slave):
         self._written: dict[tuple[Any, ...], list[Variable]] = {}
         self._warnings = 0
         self._initialising = self._terminated = False
+        self._stop_time = math.inf
         resources = Path(self.resources)
         with contextlib.suppress(FileNotFoundError):  # only an exported system's FMUs have the file
             for name, value in json.loads((resources / "starts.json").read_bytes()).items():
@@ -86,7 +88,12 @@ class BlockSlave(Fmi2Slave):
         return variable
 
     def setup_experiment(self, start_time: float, stop_time: float | None, tolerance: float | None) -> None:
-        self._guarded(self._runner.set_start_time, start_time)
+        if stop_time is not None and not stop_time >= start_time:
+            self._fail(
+                ModelError(f"a stop time of {stop_time:g} s is not allowed after a start at {start_time:g} s")
+            )
+        elif self._guarded(self._runner.set_start_time, start_time):
+            self._stop_time = math.inf if stop_time is None else stop_time
 
     def enter_initialization_mode(self) -> None:
         if self._runner.running:
@@ -104,6 +111,8 @@ class BlockSlave(Fmi2Slave):
         try:  # not through _guarded, since this runs at every step
             if self._terminated:
                 raise ModelError("a step was asked for after fmi2Terminate")
+            if current_time + step_size > self._stop_time:
+                self._check_overshoot(current_time + step_size, step_size)
             self._runner.step(current_time, step_size)
         except BaseException as error:
             self._fail(error)
@@ -111,6 +120,15 @@ class BlockSlave(Fmi2Slave):
         if self._block.messages:
             self._pass_on_warnings()
         return True
+
+    def _check_overshoot(self, end: float, step_size: float) -> None:
+        """FMI 2.0, section 2.1.6. A host's running sum of steps drifts, but never by half a step."""
+        scale = 1.0 + abs(self._stop_time)
+        if end - self._stop_time > max(1e-9 * scale, min(1e-6 * scale, step_size / 2)):
+            raise ModelError(
+                f"the step ends at {end:.12g} s, after the stop time of {self._stop_time:.12g} s "
+                "that fmi2SetupExperiment was given"
+            )
 
     def terminate(self) -> None:
         self._terminated = self._runner.running

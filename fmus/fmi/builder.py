@@ -45,10 +45,11 @@ def build_fmu(
         files["resources/starts.json"] = json.dumps(starts, indent=1, sort_keys=True).encode()
     # The guid leaves out the binaries and the interpreter's path, so it is the same on every machine.
     content = digest_of(files | {"modelDescription.xml": model_description(model, variables, guid="")})
+    guid = f"{{{uuid.UUID(content[:32])}}}"
+    files["resources/guid.txt"] = guid.encode()  # for the launcher, since a host may not keep the description
     files |= documentation(model, variables, code.requirements) | _binaries(name)
-    path = cache_folder() / digest_of(files | {"content": content.encode()})[:24] / f"{name}.fmu"
+    path = cache_folder() / digest_of(files)[:24] / f"{name}.fmu"
     if not zipfile.is_zipfile(path):
-        guid = f"{{{uuid.UUID(content[:32])}}}"
         write_archive(files | {"modelDescription.xml": model_description(model, variables, guid)}, path)
     return path
 

@@ -29,6 +29,7 @@ _LOOSE_MODULE = "_model"  # the name that a module from outside our packages is 
 _ENTRY_SCRIPT = """\
 import ctypes
 import importlib.util
+import os
 import sys
 
 # pythonfmu runs this script for every instance and drops a reference to its globals each time.
@@ -38,6 +39,10 @@ try:
     for _name in {needed}:  # some are first imported in the middle of a run
         if importlib.util.find_spec(_name) is None:
             raise ImportError(f"it lacks {{_name}}")
+    import {package} as _package
+
+    # The launcher may have named the folder by a descriptor, which closes with the first instance.
+    _package.__path__[:] = map(os.path.realpath, _package.__path__)
     from {package}.{adapter} import BlockSlave
     from {package}.{module} import {name} as _model
 except Exception as error:

@@ -4,7 +4,6 @@
  * off, and lets a call that logged an error return fmi2Error, which pythonfmu alone cannot do.
  */
 #define _GNU_SOURCE
-#include <ctype.h>
 #include <dlfcn.h>
 #include <limits.h>
 #include <pthread.h>
@@ -33,7 +32,8 @@ typedef struct {
     char *name;
     Callbacks host, own;
     int logged; /* the worst status logged during the present call */
-    int warnings_wanted, dead;
+    int folder; /* a descriptor of the resources folder if pythonfmu reaches it by that, or -1 */
+    int warnings_wanted, warnings_fatal, dead;
 } Instance;
 
 /* One object for all launchers in a process, however they were loaded. So two FMUs cannot both start
@@ -88,34 +88,6 @@ static int is_utf8(const char *text) {
     return 1;
 }
 
-static int holds_model(const char *folder) {
-    char path[PATH_MAX + 32];
-    snprintf(path, sizeof path, "%s/slavemodule.txt", folder);
-    return access(path, R_OK) == 0;
-}
-
-/* Hosts spell the URI in several ways, and some pass none: then the folder is found from this file. */
-static int find_resources(const char *uri, char folder[PATH_MAX]) {
-    char path[PATH_MAX + 32];
-    size_t used = 0;
-    if (uri && !strncmp(uri, "file:", 5)) uri += strncmp(uri, "file://localhost/", 17) ? 5 : 16;
-    for (; uri && *uri && used < PATH_MAX; uri++) {
-        unsigned code = (unsigned char)*uri;
-        if (*uri == '%' && isxdigit((unsigned char)uri[1]) && isxdigit((unsigned char)uri[2])) {
-            sscanf(uri + 1, "%2x", &code);
-            uri += 2;
-        }
-        path[used++] = (char)code;
-    }
-    path[used] = '\0';
-    if (realpath(path, folder) && holds_model(folder)) return 1;
-    Dl_info self;
-    const char *slash = dladdr((void *)find_resources, &self) ? strrchr(self.dli_fname, '/') : NULL;
-    if (!slash) return 0;
-    snprintf(path, sizeof path, "%.*s/../../resources", (int)(slash - self.dli_fname), self.dli_fname);
-    return realpath(path, folder) && holds_model(folder);
-}
-
 static int load_pythonfmu(const char *resources, char problem[MESSAGE_SIZE]) {
     pthread_mutex_lock(&sofc_cosim_start_lock);
     if (!PYTHONFMU && start_python(resources, problem)) {
@@ -140,12 +112,21 @@ static int load_pythonfmu(const char *resources, char problem[MESSAGE_SIZE]) {
         (__typeof__(&name))found;                                                                           \
     })
 
+/* OMSimulator ends the run on fmi2Warning, after which FMI lets it go on. Its logger gives it away. */
+static int stops_at_warnings(const Callbacks *host) {
+    Dl_info owner;
+    if (!host->logger || !dladdr((void *)host->logger, &owner) || !owner.dli_fname) return 0;
+    const char *slash = strrchr(owner.dli_fname, '/');
+    return strstr(slash ? slash : owner.dli_fname, "OMSimulator") != NULL;
+}
+
 EXPORT const char *fmi2GetTypesPlatform(void) { return "default"; }
 EXPORT const char *fmi2GetVersion(void) { return "2.0"; }
 
 EXPORT void fmi2FreeInstance(Instance *self) {
     if (!self) return;
     if (self->inner && !self->dead) INNER(fmi2FreeInstance)(self->inner);
+    if (self->folder >= 0) close(self->folder);
     free(self->name);
     free(self);
 }
@@ -158,14 +139,16 @@ EXPORT void *fmi2Instantiate(const char *name, int type, const char *guid, const
     self->name = strdup(name ? name : "");
     if (host) self->host = *host;
     self->own = (Callbacks){relay, calloc, free, NULL, self};
+    self->folder = -1;
     self->warnings_wanted = 1;
+    self->warnings_fatal = stops_at_warnings(&self->host);
 
-    char problem[MESSAGE_SIZE] = "", location[PATH_MAX + 8] = "file://", *resources = location + 7;
+    char problem[MESSAGE_SIZE] = "", resources[PATH_MAX], location[PATH_MAX];
     if (type != CO_SIMULATION) refuse(self, "this FMU is for co-simulation, not model exchange");
-    else if (!find_resources(uri, resources)) refuse(self, "the FMU's resources folder was not found");
-    else if (!is_utf8(resources)) refuse(self, "the FMU is unpacked in a folder whose name is not UTF-8");
+    else if (!find_resources(uri, guid, resources, problem)) refuse(self, problem);
+    else if (!safe_location(resources, location, &self->folder, problem)) refuse(self, problem);
     else if (!load_pythonfmu(resources, problem)) refuse(self, problem);
-    else self->inner = INNER(fmi2Instantiate)("instance", type, guid ? guid : "", location, &self->own, visible, 1);
+    else self->inner = INNER(fmi2Instantiate)("instance", type, guid, location, &self->own, visible, 1);
     if (self->inner && self->logged < ERROR) return self;
     if (self->logged < ERROR) refuse(self, "pythonfmu could not create the instance");
     fmi2FreeInstance(self);
@@ -184,7 +167,8 @@ EXPORT int fmi2SetDebugLogging(Instance *self, int on, size_t count, const char 
 
 static int finish(Instance *self, int status) {
     self->dead = status == FATAL; /* after which any call into pythonfmu crashes */
-    return status > self->logged ? status : self->logged;
+    if (self->logged > status) status = self->logged;
+    return status == WARNING && self->warnings_fatal ? OK : status;
 }
 
 #define CALL(name, usable, ...)                                                                             \

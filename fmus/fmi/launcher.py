@@ -15,7 +15,7 @@ from fmus.fmi.cache import cache_folder, digest_of, drafted
 from fmus.fmi.probe import NO_LIBRARY, shared_library
 
 _FOLDER = Path(__file__).parent
-_SOURCES = ("launcher.c", "interpreter.c")
+_SOURCES = ("launcher.c", "interpreter.c", "resources.c")
 _FLAGS = (
     *("-std=gnu11", "-O2", "-s", "-shared", "-fPIC", "-fvisibility=hidden", "-pthread", "-Wl,-z,noexecstack"),
     f"-DPYTHONFMU=sofc_cosim_pythonfmu_{pythonfmu.__version__.replace('.', '_')}",
