@@ -17,6 +17,7 @@ from controllers.toolbox.load_feed_forward import LoadFeedForward
 from controllers.toolbox.stack_models import VoltageModel, dir_voltage_model, padulles_voltage_model
 from controllers.toolbox.utilization_loop import LoopTuning, UtilizationLoop
 from fmus.block import Status
+from fmus.copies import copy_of
 from fmus.declarations import Output, Parameter, State
 from fmus.physics.dir_parameters import DirParameters
 from fmus.physics.electrochemistry import utilization
@@ -44,6 +45,11 @@ class Adrc(PadullesParameters, _PrefixedDirParameters, AirFeedingController):  #
     It has load feed-forward, and hands over to a PI loop on fuel utilisation at either end of the band.
     Its gains come from a model of PadullesStack, or of DirStack (the parameters that begin with dir_).
     """
+
+    stack_copies = {
+        "PadullesStack": copy_of(PadullesParameters, choices=("PadullesStack",)),
+        "DirStack": copy_of(DirParameters, prefix=_DIR, choices=("DirStack",)),
+    }
 
     fuel_utilization = utilization_input()
     active_loop: int = Output("", "0 voltage, 1 lower utilisation limit, 2 upper limit", integer=True)

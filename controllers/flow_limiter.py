@@ -1,6 +1,7 @@
 """FlowLimiter: keeps the stack fed when the current rises between a controller's samples."""
 
 from fmus.block import Block, Status
+from fmus.copies import copy_of
 from fmus.declarations import Input, Output, Parameter
 from fmus.physics.electrochemistry import hydrogen_consumption
 from fmus.physics.feed import FeedParameters
@@ -15,6 +16,8 @@ class FlowLimiter(FeedParameters, Block):
     Wire the current through it too. Its outputs follow its inputs by one step, so a current that went
     straight to the stack would arrive before the flows that feed it.
     """
+
+    stack_copies = dict.fromkeys(("DirStack", "DirStack1D"), copy_of(FeedParameters, "cell_count"))
 
     default_step = 0.05
 

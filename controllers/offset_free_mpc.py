@@ -16,6 +16,7 @@ from controllers.toolbox.prediction import accumulation, discretise, predict
 from controllers.toolbox.qp import QuadraticProgram, WarmStart
 from controllers.toolbox.stack_models import padulles_voltage_model
 from fmus.block import Status
+from fmus.copies import copy_of
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
@@ -32,6 +33,8 @@ class OffsetFreeMpc(PadullesParameters, FuelVoltageController):
     Its model is PadullesStack linearised at one point. The utilisation band is a limit on the hydrogen
     flow that the fuel processor is predicted to deliver.
     """
+
+    stack_copies = {"PadullesStack": copy_of(PadullesParameters)}
 
     hydrogen_flow = Input(NOMINAL_FLOW, "mol/s", "Measured flow of H2 into the stack", min=0, max=1e4)
     solver_failures: int = Output("", "Samples at which the safe move was applied", integer=True)

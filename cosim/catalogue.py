@@ -63,5 +63,9 @@ def shipped_scenarios() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in SCENARIO_FOLDER.glob("*.toml")))
 
 
+def shipped_parameter_sets() -> dict[str, Path]:
+    return dict(sorted((path.stem, path) for path in SCENARIO_FOLDER.glob("parameters/*.toml")))
+
+
 def scenario_summary(path: Path) -> str:
     return tomllib.loads(path.read_text(encoding="utf-8"))["description"]

@@ -3,11 +3,12 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from difflib import get_close_matches
 from enum import IntEnum
 from typing import Any, ClassVar, TypeVar
 
+from fmus.copies import StackCopy
 from fmus.declarations import Output, Record, Value
 from fmus.direct_run import DirectRun
 
@@ -35,6 +36,7 @@ class Block(Record):
 
     default_step: ClassVar[float] = 0.1  # s, the step suggested to hosts
     default_stop: ClassVar[float] = 100.0  # s
+    stack_copies: ClassVar[Mapping[str, StackCopy]] = {}  # by stack model; a scenario's design fills them in
 
     status: int = Output(
         "", "0 ok, 1 limited, 2 starved, 3 solver fallback, 4 input clamped, 5 failed", integer=True

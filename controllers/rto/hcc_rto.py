@@ -11,6 +11,7 @@ from controllers.rto.problem import CURRENT, VOLTAGE, Limits, Problem
 from controllers.toolbox.checks import require_at_most
 from controllers.toolbox.sampled import SampledController
 from fmus.block import Status
+from fmus.copies import copy_of
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.physics.dir_model import DirModel
@@ -51,6 +52,11 @@ class HccRto(
     The fast layer moves fuel, air and current there, and keeps the cell voltage, the utilisation, the air
     ratio and the temperature inside their limits on the way. The default limits suit HydrogenStack.
     """
+
+    stack_copies = {
+        "HydrogenStack": copy_of(HydrogenParameters, prefix="hydrogen_", choices=("HydrogenStack",)),
+        "DirStack": copy_of(DirParameters, prefix="dir_", choices=("DirStack",)),
+    }
 
     default_step = 0.5
     default_stop = 3600.0

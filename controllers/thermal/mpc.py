@@ -6,7 +6,7 @@ import numpy as np
 
 from controllers.thermal import plant_model as y
 from controllers.thermal.core import AIR_MARGIN, PlantController
-from controllers.thermal.mpc_parameters import ThermalMpcParameters
+from controllers.thermal.mpc_parameters import STACK_COPIES, ThermalMpcParameters
 from controllers.thermal.planning import Forecast, Horizon, SoftProblem
 from controllers.thermal.plant_model import Measurements, PlantModel
 from controllers.thermal.stack_estimates import CellKalmanFilter, DirEstimate, StackEstimate
@@ -34,6 +34,8 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
     It solves one QP a sample, on models linearised along its previous plan. A Kalman filter estimates the
     hottest point of the cell. Status 1 means that a limit keeps it from the demand.
     """
+
+    stack_copies = STACK_COPIES
 
     power_preview = Input(17.0, "W", "The demand preview_time ahead; may be left unconnected", min=0, max=1e9)
     fuel_temperature = ports.inlet_temperature_input("fuel", 1050.0)

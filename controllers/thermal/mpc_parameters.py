@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from controllers.thermal.core import TABLE_2
+from fmus.copies import StackCopy, copy_of
 from fmus.declarations import Parameter, record_of
 from fmus.physics.bop_parameters import BopParameters
 from fmus.physics.cell_parameters import CellParameters
@@ -18,6 +19,10 @@ _Prefixed = record_of(
     {own: DirParameters.variables[name] for name, own in _DIR_NAMES.items() if name not in _SHARED}
     | ConverterParameters.prefixed("converter_").variables
 )
+STACK_COPIES = {
+    "DirStack": StackCopy(_DIR_NAMES, ("DirStack",)),
+    "DirStack1D": copy_of(CellParameters, choices=("lumped", "1D")),
+}
 _NOT_FOR = {
     "lumped": ["min_temperature"],
     "1D": [f"max_{gas}_{way}_rate" for gas in ("fuel", "air") for way in ("warming", "cooling")],

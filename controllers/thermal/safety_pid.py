@@ -3,8 +3,10 @@
 from controllers.thermal.core import PlantController
 from controllers.toolbox.pid import Pid
 from fmus.block import Status
+from fmus.copies import copy_of
 from fmus.declarations import Parameter, State
 from fmus.physics.electrochemistry import utilization
+from fmus.physics.feed import FeedParameters
 
 
 def _gain(default: float, unit: str, description: str) -> float:
@@ -17,6 +19,8 @@ class SafetyPid(PlantController):
     Power moves the current, and with it both flows. Fuel utilisation trims the fuel, and the outlet
     temperature adds air. The gains are relative, so they do not depend on the size of the stack.
     """
+
+    stack_copies = dict.fromkeys(("DirStack", "DirStack1D"), copy_of(FeedParameters, "cell_count"))
 
     sample_time = Parameter(0.25, "s", "Sample time", min=0.01, max=60)
     max_current_rate = Parameter(

@@ -2,16 +2,16 @@
 
 import inspect
 import json
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from cosim.catalogue import FMUS, model_of, scenario_summary, shipped_scenarios
 from cosim.cli.terminal import say, say_table, warn
 from cosim.errors import InputError
+from cosim.loading.complete_text import complete_text
 from fmus.declarations import Variable
 from fmus.naming import suggest
 
@@ -34,7 +34,7 @@ def show_command(
         model = model_of(name)
         _show_fmu(inspect.cleandoc(model.__doc__ or name), model.variables)
     elif name in scenarios:
-        for line in scenarios[name].read_text(encoding="utf-8").splitlines():
+        for line in complete_text(scenarios[name]).splitlines():
             say(line)
     elif Path(name).is_file():
         _show_file(name)
@@ -76,26 +76,15 @@ def new_command(
     name: Annotated[str, typer.Argument(metavar="SCENARIO", help="A shipped scenario.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The TOML file to create.")],
 ) -> None:
-    """Copy a shipped scenario, with its comments, for editing."""
+    """Write a shipped scenario as one complete file, with its comments, for editing."""
     scenarios = shipped_scenarios()
     if name not in scenarios:
         raise InputError(f"there is no scenario '{name}': {suggest(name, scenarios)}")
-    source = scenarios[name]
-    if file.exists():
-        raise InputError(f"{file} exists already: choose another name, or remove it first")
-    copies = {file: source}
-    for included in _included_files(tomllib.loads(source.read_text(encoding="utf-8"))):
-        if not (file.parent / included).exists():
-            copies[file.parent / included] = source.parent / included
     try:
-        for target, original in copies.items():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(original.read_bytes())
-            say(f"Wrote {target}")
+        if file.exists():
+            raise InputError(f"{file} exists already: choose another name, or remove it first")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(complete_text(scenarios[name]), encoding="utf-8")
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from error
-
-
-def _included_files(table: dict[str, Any]) -> list[str]:
-    nested = [name for value in table.values() if isinstance(value, dict) for name in _included_files(value)]
-    return [table["parameter_file"], *nested] if "parameter_file" in table else nested
+    say(f"Wrote {file}")

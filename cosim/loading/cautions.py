@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from cosim.catalogue import FMUS, model_of
 from cosim.engine.system import System
 from cosim.loading.components import STACK, Part
+from cosim.loading.design import Design
 from cosim.loading.schema import ScenarioFile
 from cosim.loading.scoring import Scoring
 
@@ -12,21 +13,29 @@ from cosim.loading.scoring import Scoring
 _NAMEPLATE = ("cell_count", "fuel_h2", "fuel_h2o", "fuel_co", "fuel_co2", "fuel_ch4", "air_o2")
 
 
-def stale_copies(parts: Mapping[str, Part]) -> list[str]:
+def stale_copies(parts: Mapping[str, Part], table: ScenarioFile, design: Design | None) -> list[str]:
     """Components whose own copy of the stack's cell count or gases differs from the stack's."""
     if (stack := parts.get(STACK)) is None:
         return []
-    # A controller that knows several stacks tells them apart by a prefix: dir_cell_count for DirStack.
-    prefix = stack.file.name.partition("Stack")[0].lower() + "_"
+    designed = design.values if design and design.model == stack.fmu else {}
+    changed = [name for name, value in designed.items() if stack.value_of(name) != value]
+    if changed and (file := table.components[STACK].parameter_file):
+        return [
+            f"components.{STACK}.parameter_file changes only the plant, and the rest stays sized for the "
+            f"design: unless that mismatch is meant, give {file} as design.parameter_set instead"
+        ]
     given = {name: stack.value_of(name) for name in _NAMEPLATE if name in stack.file.named("parameter")}
     warnings = []
     for part in parts.values():
-        own = part.file.named("parameter")
-        copies = {prefix + name if prefix + name in own else name: value for name, value in given.items()}
-        stale = [name for name, value in copies.items() if name in own and part.value_of(name) != value]
-        if stale:
-            assumed = ", ".join(f"{name} = {part.value_of(name)}" for name in stale)
-            cure = ", ".join(f"{part.name}.{name}={copies[name]}" for name in stale)
+        copy = model_of(part.fmu).stack_copies.get(stack.file.name) if part.fmu in FMUS else None
+        own = {name: copy.names.get(name, name) if copy else name for name in given}
+        known = part.file.named("parameter")
+        if stale := [n for n in given if own[n] in known and part.value_of(own[n]) != given[n]]:
+            assumed = ", ".join(f"{own[n]} = {part.value_of(own[n])}" for n in stale)
+            cure = ", ".join(
+                f"design.{n}={given[n]}" if copy and n in changed else f"{part.name}.{own[n]}={given[n]}"
+                for n in stale
+            )
             warnings.append(
                 f"{part.name} assumes {assumed}, unlike the stack: unless that is meant, set {cure}"
             )

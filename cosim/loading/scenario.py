@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from cosim.catalogue import shipped_scenarios
+from cosim.catalogue import shipped_parameter_sets, shipped_scenarios
 from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Component, System, Wire
 from cosim.errors import InputError
@@ -22,6 +23,8 @@ from cosim.loading.cautions import (
     unused_defaults,
 )
 from cosim.loading.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
+from cosim.loading.design import DESIGN, Design, take_design
+from cosim.loading.extends import extended
 from cosim.loading.run_size import check_run_size
 from cosim.loading.schema import ScenarioFile
 from cosim.loading.scoring import Scoring, resolve_scoring
@@ -45,6 +48,7 @@ class Scenario:
     stop: int
     record_step: int
     warnings: list[str]
+    design: Design | None = None
 
     def settings(self) -> dict[str, Any]:
         """Everything that decides the result, with defaults filled in."""
@@ -158,15 +162,28 @@ def resolve_scenario(
     `signals` are ready-made ones, besides those of the document.
     """
     try:
-        values = {}
-        for key, value in {**(settings or {}), **({} if stop is None else {"stop": stop})}.items():
-            if key.partition(".")[0] in ScenarioFile.model_fields:
-                _put(document, key, value)
-            else:
-                values[key] = value
-        return _resolve(validated(ScenarioFile, document), path, source, values, controller, signals or {})
+        settings = {**(settings or {}), **({} if stop is None else {"stop": stop})}
+        table, design, values = read_table(document, path, settings)
+        return _resolve(table, design, path, source, values, controller, signals or {})
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
+
+
+def read_table(
+    document: dict[str, Any], path: Path, settings: Mapping[str, Any]
+) -> tuple[ScenarioFile, Design | None, dict[str, Any]]:
+    """The whole scenario with `settings` in place, its design, and the settings that are for components."""
+    document, values = extended(document, path, shipped_scenarios()), {}
+    keys = {*ScenarioFile.model_fields, *document.keys() & {DESIGN}}  # else it may be a component's name
+    for key, value in settings.items():
+        if key == f"{DESIGN}.parameter_set" and DESIGN in keys and str(value) not in shipped_parameter_sets():
+            value = os.path.abspath(str(value)) if os.path.isfile(str(value)) else value  # typed in a shell
+        if key.partition(".")[0] in keys:
+            _put(document, key, value)
+        else:
+            values[key] = value
+    design = take_design(document, path.parent)
+    return validated(ScenarioFile, document), design, values
 
 
 def _put(document: dict[str, Any], key: str, value: Any) -> None:
@@ -188,6 +205,7 @@ def _put(document: dict[str, Any], key: str, value: Any) -> None:
 
 def _resolve(
     table: ScenarioFile,
+    design: Design | None,
     path: Path,
     source: str,
     values: Mapping[str, Any],
@@ -201,6 +219,8 @@ def _resolve(
         if component not in parts:
             raise InputError(f"--set {key}: there is no component '{component}': {suggest(component, parts)}")
         parts[component].set(variable, value, f"--set {component}")
+    if design:
+        design.hand_out(parts)
     for name in table.signals:
         check_name(name, "signals")
     signals = {**ready, **build_signals(table.signals, table.seed, folder)}
@@ -222,7 +242,9 @@ def _resolve(
     )
     if controller is not None and controller not in offered:
         wiring.connect_by_name(table.connections + own_connections)
-    stand_ins = {} if controller is None else {CONTROLLER: resolve_parts(table, None, folder)[0][CONTROLLER]}
+    stand_ins = {}
+    if controller is not None:
+        stand_ins[CONTROLLER] = resolve_parts(table, None, folder)[0][CONTROLLER]
     scoring = resolve_scoring(table, wiring, stand_ins)
     noises = _noises(table, wiring)
     wires = [
@@ -244,13 +266,13 @@ def _resolve(
     check_run_size(table, system, parts, stop, record_step)
     warnings = [
         *wiring.warnings,
-        *stale_copies(parts),
+        *stale_copies(parts, table, design),
         *unused_defaults(parts),
         *sparse_rows(system, scoring, record_step),
         *uneven_rate_windows(system, scoring, record_step),
         *short_profiles(table, system),
     ]
-    return Scenario(path.stem, source, table, system, parts, scoring, stop, record_step, warnings)
+    return Scenario(path.stem, source, table, system, parts, scoring, stop, record_step, warnings, design)
 
 
 def _noises(table: ScenarioFile, wiring: Wiring) -> dict[str, Signal]:

@@ -146,3 +146,4 @@ class ParameterFile(Table):
     description: str = ""
     fmu: str | None = None
     parameters: dict[str, Any]
+    ratings: dict[str, Any] = {}  # of a stack, for a design

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from operator import attrgetter
 
 from fmus.block import Block, Status
+from fmus.copies import copy_of
 from fmus.declarations import Input, Output, Parameter, State, record_of
 from fmus.physics import gas
 from fmus.physics.bop_model import (
@@ -17,7 +18,9 @@ from fmus.physics.bop_model import (
     temperature_at,
 )
 from fmus.physics.bop_parameters import BopParameters
+from fmus.physics.de_lange import SiteParameters
 from fmus.physics.electrochemistry import utilization
+from fmus.physics.feed import FeedParameters
 from fmus.unused import Unused
 
 # What the default DirStack1D gives off at its default inputs, in mol/s.
@@ -43,6 +46,8 @@ class BalanceOfPlant(BopParameters, _SpeciesPorts, Block):  # type: ignore[misc,
     It sizes itself from `rated_power` and the design temperatures. Give it the same fuel as the stack.
     Status 1 means that a machine is at its largest flow, and 2 that the combustor lacks oxygen.
     """
+
+    stack_copies = {"DirStack": copy_of(FeedParameters), "DirStack1D": copy_of(SiteParameters)}
 
     fuel_flow_setpoint = Input(1.47746e-4, "mol/s", "Fuel flow to supply", min=0, max=1e4)
     air_flow_setpoint = Input(1.56e-3, "mol/s", "Air flow to supply", min=0, max=1e4)

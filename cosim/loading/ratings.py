@@ -1,0 +1,93 @@
+"""A stack's ratings, from its own steady state. A scenario sizes everything else from them."""
+
+from collections.abc import Callable
+from typing import Any
+
+from fmus.physics.electrochemistry import hydrogen_consumption
+
+Ratings = dict[str, float]
+
+# What a parameter set or a design may state. The others follow from the first of these two that it does.
+STATED = (
+    "rated_current", "rated_power", "rated_voltage", "rated_cell_voltage", "rated_fuel_flow",
+    "rated_air_flow", "rated_efficiency", "rated_temperature",
+)  # fmt: skip
+
+
+def dir_stack(stack: Any, stated: Ratings) -> Ratings:
+    """Rated where the current's own losses take 19 % of the voltage, as Horálek's stack does at 100 kW."""
+
+    def better_current() -> float:
+        share = 1.0 - stack.voltage / stack.source_voltage
+        return float(min(stack.current * 0.1895 / share, 0.8 * stack.limiting_current))
+
+    stack.current = min(0.1 * stack.cell_count / stack.resistance, 0.5 * stack.limiting_current)
+    return _rate(stack, stated, stack.hydrogen_yield(), 0.85, 0.25, better_current)
+
+
+def dir_stack_1d(stack: Any, stated: Ratings) -> Ratings:
+    """Rated at the mean current density of de Lange's full load, on a mesh that is quick to solve."""
+    stack.current, stack.volumes = 1880.0 * stack.cell_length * stack.cell_width, min(stack.volumes, 10)
+    return _rate(stack, stated, stack.hydrogen_yield(), 0.75, 0.2)
+
+
+def hydrogen_stack(stack: Any, stated: Ratings) -> Ratings:
+    """Rated at 0.5 A/cm2, and at Bunin's limits on fuel utilisation and air ratio."""
+    stack.current = 5000.0 * stack.cell_area
+    return _rate(stack, stated, stack.fuel_h2, 0.7, 1 / 3)
+
+
+def padulles_stack(stack: Any, stated: Ratings) -> Ratings:
+    """Rated at the ohmic loss per cell of the benchmark's 300 A."""
+    stack.current = 300.0 * (stack.cell_count / 384) * (0.126 / stack.resistance)
+    return _rate(stack, stated, 1.0 / stack.consumption_factor, 0.85, None)
+
+
+# Each takes the model's Block with its parameters set, and the ratings that are stated.
+RATINGS: dict[str, Callable[[Any, Ratings], Ratings]] = {
+    "DirStack": dir_stack,
+    "DirStack1D": dir_stack_1d,
+    "HydrogenStack": hydrogen_stack,
+    "PadullesStack": padulles_stack,
+}
+
+
+def _rate(
+    stack: Any,
+    stated: Ratings,
+    hydrogen_yield: float,
+    fuel_utilization: float,
+    air_utilization: float | None,
+    better_current: Callable[[], float] | None = None,
+) -> Ratings:
+    """Start from `stack.current`, and repeat `better_current` until it stays. Figures are rounded as on a
+    nameplate, so that they do not move with a solver's tolerance."""
+    hydrogen = hydrogen_consumption(1.0, stack.cell_count)
+    figures = {"fuel_per_amp": float(f"{hydrogen / hydrogen_yield:.6g}")}
+    stack.current = stated.get("rated_current", stack.current)
+    for _ in range(100):
+        stack.fuel_flow = figures["fuel_per_amp"] * stack.current / fuel_utilization
+        if air_utilization:
+            figures["air_per_amp"] = 0.5 * hydrogen / stack.air_o2
+            stack.air_flow = figures["air_per_amp"] * stack.current / air_utilization
+        stack.start()
+        if stack.status or stack.voltage <= 0.0:
+            raise ValueError(f"it gives no power at {stack.current:.3g} A")
+        current = stack.current
+        if "rated_current" not in stated and "rated_power" in stated:
+            current = stated["rated_power"] / stack.voltage
+        elif "rated_current" not in stated and better_current:
+            current = better_current()
+        if abs(current / stack.current - 1.0) < 1e-5:
+            break
+        stack.current = current
+    else:
+        raise ValueError("no rated point was found")
+    for name in ("current", "power", "voltage", "fuel_flow", "air_flow"):
+        if name in stack.variables:
+            figures[f"rated_{name}"] = float(f"{getattr(stack, name):.3g}")
+    figures["rated_cell_voltage"] = round(stack.voltage / stack.cell_count, 3)
+    figures["rated_efficiency"] = round(stack.power / stack.fuel_power, 2)
+    if "temperature" in stack.variables:
+        figures["rated_temperature"] = float(round(stack.temperature))
+    return figures | stated
