@@ -35,9 +35,11 @@ def _complete(path: Path) -> Sections:
         return own
     sections = _complete(shipped_scenarios()[document["extends"]])
     for key in document.get("without", []):
-        sections = {name: s for name, s in sections.items() if not f"{name}.".startswith(f"{key}.")}
-        table, _, last = key.rpartition(".")
-        sections.get(table, {}).pop(last, None)
+        sections = {
+            name: {k: s for k, s in section.items() if not f"{name}.{k}.".lstrip(".").startswith(f"{key}.")}
+            for name, section in sections.items()
+            if not f"{name}.".startswith(f"{key}.")
+        }
     for name, section in own.items():
         base = sections.setdefault(name, {})
         for key, statement in section.items():

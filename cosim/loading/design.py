@@ -124,7 +124,7 @@ def _ratings(
     stack, advice = model_of(model)(**dict(values)), ""
     try:
         stack.design()
-        advice = ": check its parameters, or state a rated_current that it can carry"
+        advice = ": check its parameters, or state a rated_current or rated_power within its reach"
         return RATINGS[model](stack, dict(stated))
     except (ValueError, ArithmeticError, RuntimeError) as error:
         raise InputError(f"{DESIGN}: this {model} cannot be rated: {error}{advice}") from error

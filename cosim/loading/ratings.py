@@ -64,7 +64,7 @@ def _rate(
     nameplate, so that they do not move with a solver's tolerance."""
     hydrogen = hydrogen_consumption(1.0, stack.cell_count)
     figures = {"fuel_per_amp": float(f"{hydrogen / hydrogen_yield:.6g}")}
-    stack.current = stated.get("rated_current", stack.current)
+    stack.current, most = stated.get("rated_current", stack.current), 0.0
     for _ in range(100):
         stack.fuel_flow = figures["fuel_per_amp"] * stack.current / fuel_utilization
         if air_utilization:
@@ -72,7 +72,12 @@ def _rate(
             stack.air_flow = figures["air_per_amp"] * stack.current / air_utilization
         stack.start()
         if stack.status or stack.voltage <= 0.0:
-            raise ValueError(f"it gives no power at {stack.current:.3g} A")
+            raise ValueError(
+                f"its power peaks near {most:.3g} W"
+                if most
+                else f"it gives no power at {stack.current:.3g} A"
+            )
+        most = max(most, stack.power)
         current = stack.current
         if "rated_current" not in stated and "rated_power" in stated:
             current = stated["rated_power"] / stack.voltage

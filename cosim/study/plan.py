@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from cosim.errors import InputError, RunError
-from cosim.loading.components import CONTROLLER
+from cosim.loading.components import CONTROLLER, STACK
+from cosim.loading.design import DESIGN
 from cosim.loading.scenario import Scenario
 from cosim.loading.schema import ScenarioFile
 from cosim.study.cases import Axis, Case, expand
@@ -84,5 +85,5 @@ class Plan:
 
     def unit(self, axis: Axis) -> str:
         component, _, name = axis.keys[0].partition(".")
-        part = self.first.parts.get(component)
+        part = self.first.parts.get(STACK if component == DESIGN and self.first.design else component)
         return part.file.variables[name].unit if part and name in part.file.variables else ""
