@@ -72,7 +72,7 @@ def test_a_time_given_twice_is_a_step(load):
     ("keys", "message"),
     [
         ({"end": 31}, "within the profile's 0 to 30 s"),
-        ({"unit": "kWh"}, "'kWh' cannot be converted to W"),
+        ({"unit": "kVA"}, "'kVA' cannot be converted to W"),
         ({"scale_to": [5, 1]}, "the first must be the smaller"),
         ({"scale_to": [1, 5], "column": "Temp"}, "it stays at 5"),
         ({"factor": 1e308}, "too large"),

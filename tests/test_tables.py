@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from cosim.errors import InputError
 from cosim.limits import MAX_TABLE_BYTES, MAX_TABLE_ROWS
 from cosim.tables import ReadOptions, read_table
-from cosim.tables.units import time_unit_in, unit_in
+from cosim.tables.labels import time_unit_in, unit_in
 
 TIMES, VALUES = [0, 900, 1800], [1234.5, 987.0, -2.25]
 
@@ -137,7 +137,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(read, content, settl
         ("t,P\n0,900 W\n1,1.1 kW", "line 3: '1.1 kW' does not have the unit"),
         ('t,P,note\n0,1,"open\n1,2,b\n2,3,c"\n3,4,d', "line 2: a quote is opened and not closed"),
         ("t,P\n0,1\n2,2\n1,3\n3,4", "line 4: the time '1' does not come after '2'"),
-        ("t,meter,P\n0,a,1\n0,b,7\n1,a,2\n1,b,8", "line 3: .*a time of its own"),
+        ("t,P\n0,1\n0,7\n1,2\n1,8", "line 3: .*a time of its own"),
         ("t,P\n12:30,1\n12:45,2\n01:00,3\n01:15,4", "line 4: the time '01:00' does not come after"),
         (stamped("2024-01-05 10:00", "2024-01-05 10:00", "2024-01-05 10:01"), "a time of its own"),
         (stamped("2023-02-27", "2023-02-28", "2023-02-29"), "line 4: '2023-02-29' is not a date"),

@@ -16,10 +16,12 @@ def profile_command(
     read: options.Read = None,
 ) -> None:
     """Print a measured profile as it is read: seconds from the first row, and the file's own unit."""
-    from cosim.tables import ReadOptions, read_table
+    from cosim.tables import read_table
+    from cosim.tables.options import ColumnOptions
 
-    series = read_table(file, ReadOptions.parse(read)).select([column])
-    chosen = series.columns[0]
+    told = ColumnOptions.parse(read)
+    series = read_table(file, told).select([column])
+    chosen = series.columns[0].told(told.unit, told.factor)
     summary = (
         f"{file.name}: '{chosen.name}', {len(series.time)} rows over {series.time[-1]:.15g} s, "
         f"from {chosen.values.min():.10g} to {chosen.values.max():.10g} {chosen.unit or '(no unit given)'}"

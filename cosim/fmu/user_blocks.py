@@ -51,7 +51,11 @@ def _blocks_in(path: Path) -> list[type[Block]]:
     if not models:
         raise InputError(f"{path}: it defines no subclass of fmus.Block")
     for model in models:
-        for method in ("initialise", "step"):
-            if getattr(model, method) is getattr(Block, method):
-                raise InputError(f"{path}: {model.__name__} must have a method named {method}")
+        check_methods(model, f"{path}: ")
     return models
+
+
+def check_methods(model: type[Block], place: str = "") -> None:
+    for method in ("initialise", "step"):
+        if getattr(model, method) is getattr(Block, method):
+            raise InputError(f"{place}{model.__name__} must have a method named {method}")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.identification.log_file import read_log
+from cosim.identification.log_file import Scales, read_log
 from cosim.identification.output import write_parameters, write_report
 from cosim.identification.study import Study, doubts, identify, objection
 from cosim.tables import ReadOptions
@@ -21,6 +21,7 @@ def identify_file(
     fit_share: float,
     seed: int,
     warn: Callable[[str], object],
+    scales: Scales | None = None,
 ) -> Study:
     """Write the parameter file and the report into `out`. A model that is not fit for use is an InputError.
 
@@ -30,7 +31,7 @@ def identify_file(
         raise InputError(f"--fit-share {fit_share:g} is not allowed: it must lie between 0 and 1")
     if seed < 0:
         raise InputError(f"--seed {seed} is not allowed: it must not be negative")
-    log, notes = read_log(data, columns, read_options)
+    log, notes = read_log(data, columns, read_options, scales)
     for note in notes:
         warn(note)
     try:

@@ -1,28 +1,23 @@
 """Puts a user's profile in the place of a scenario's demand."""
 
-import math
-import re
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cosim.checking import checked
 from cosim.errors import InputError
 from cosim.loading.profiles import profile_signal
-from cosim.loading.scenario import find_scenario
-from cosim.loading.schema import ProfileOptions, ProfileTable, ScenarioFile
+from cosim.loading.scenario import find_scenario, read_table
+from cosim.loading.schema import ProfileOptions, ProfileTable
 from cosim.loading.ssp_file import is_ssp
-from cosim.loading.toml_file import read_toml, validated
-from cosim.tables.units import convert
-
-_BOUND = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,]\S*)?\s*")
+from cosim.loading.toml_file import read_toml
+from cosim.tables.units import parse_quantity, split_quantity
 
 
 def with_profile(
-    scenario: str | Path,
+    scenario: str | Path | Mapping[str, Any],
     settings: Mapping[str, Any] | None,
     profile: str | Path | None,
     column: str | int | None = None,
@@ -38,14 +33,16 @@ def with_profile(
         if column is not None or scale_to is not None or read:
             raise InputError("--column, --scale-to and --read need --profile FILE")
         return settings
-    path = find_scenario(scenario)
-    if is_ssp(path):
+    if isinstance(scenario, Mapping):
+        document, path, scenario = copy.deepcopy(dict(scenario)), Path("scenario"), "scenario"
+    elif is_ssp(path := find_scenario(scenario)):
         raise InputError(
             f"{scenario}: --profile cannot change an SSP: export the scenario with --profile instead"
         )
-    document = read_toml(path)
+    else:
+        document = read_toml(path)
     try:
-        table = validated(ScenarioFile, document)
+        table = read_table(document, path, {})[0]
     except InputError as error:
         raise InputError(f"{scenario}: {error}") from error
     name = settings.get("demand", table.demand)
@@ -79,17 +76,10 @@ def with_profile(
 
 def _range(text: str, unit: str) -> list[float]:
     """`25e3:100e3` in the demand's unit, or `25:100kW` or `25kW:0.1MW` in their own."""
-    bounds = [match for part in text.split(":") if (match := _BOUND.fullmatch(part))]
-    if (
-        len(bounds) != 2
-        or text.count(":") != 1
-        or not all(math.isfinite(float(bound[1])) for bound in bounds)
-    ):
+    bounds = [bound for part in text.split(":") if (bound := split_quantity(part))]
+    if len(bounds) != 2 or text.count(":") != 1:
         raise InputError(f"--scale-to {text} is not allowed: write MIN:MAX, such as 25e3:100e3 or 25:100kW")
     try:
-        return [
-            float(convert(np.array(float(bound[1])), bound[2] or bounds[1][2] or unit, unit))
-            for bound in bounds
-        ]
+        return [parse_quantity(f"{number!r} {own or bounds[1][1]}", unit) for number, own in bounds]
     except InputError as error:
         raise InputError(f"--scale-to {text}: {error}") from error

@@ -11,6 +11,8 @@ from cosim.errors import InputError
 from cosim.fmu.archive import version_of
 from cosim.loading.schema import ProfileTable
 from cosim.tables import Column, ReadOptions, Series, read_table
+from cosim.tables.energy import mean_power
+from cosim.tables.units import converts
 from fmus.numerics.arrays import Array
 
 
@@ -21,20 +23,23 @@ def profile_signal(profile: ProfileTable, unit: str, folder: Path) -> Signal:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
     series = _read(path.absolute(), options, profile.column, version_of(path))
-    column = replace(series.columns[0], unit=profile.unit or series.columns[0].unit)
-    notes = list(series.notes)
+    times, column = series.time, series.columns[0].told(profile.unit)
+    notes: list[str] = []
     try:
-        times, values = _window(series.time, column.values, profile)
+        if _is_energy(column, profile, unit):
+            times, power, reading = mean_power(times, column.in_unit("J"), profile.energy, profile.interval)
+            notes.append(f"{column.unit} was read as {reading}, and turned into mean power")
+            column = replace(column, unit="W", values=power)
+            if "interpolation" not in profile.model_fields_set:  # ramps would change each interval's energy
+                profile = profile.model_copy(update={"interpolation": "hold"})
+        times, values = _window(times, column.values, profile)
         with np.errstate(over="ignore", invalid="ignore"):
-            values = _scaled(replace(column, values=values), profile, unit)
+            values = _scaled(replace(column, values=values), profile, unit, notes)
         if not np.abs(values).max() < 1e200:
             raise InputError("its values are too large")
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    if unit and not column.unit and profile.scale_to is None:
-        notes.append(
-            f"{path.name}: its values have no unit, and were read as {unit} (--read unit=UNIT changes that)"
-        )
+    notes = [*series.notes, *(f"{path.name}: {note}" for note in notes)]
     slopes = np.zeros(len(times))
     if profile.interpolation == "linear":
         np.divide(np.diff(values), np.diff(times), out=slopes[:-1], where=np.diff(times) > 0)
@@ -45,6 +50,17 @@ def profile_signal(profile: ProfileTable, unit: str, folder: Path) -> Signal:
 def _read(path: Path, options: ReadOptions, column: str | int | None, version: object) -> Series:
     """Cached, because a sweep loads its scenario once for each case."""
     return read_table(path, options).select([column])
+
+
+def _is_energy(column: Column, profile: ProfileTable, unit: str) -> bool:
+    """Whether energy is to be played as power. A range takes the values as they are, unless asked."""
+    if profile.energy is not None or profile.interval is not None:
+        if not column.measures("J"):
+            raise InputError("energy and interval need a column of energy: add --read unit=kWh if it is one")
+        return True
+    if profile.scale_to is not None or not unit or column.measures(unit):
+        return False
+    return column.measures("J") and converts(unit, "W")
 
 
 def _window(times: Array, values: Array, profile: ProfileTable) -> tuple[Array, Array]:
@@ -68,14 +84,17 @@ def _window(times: Array, values: Array, profile: ProfileTable) -> tuple[Array, 
     )
 
 
-def _scaled(column: Column, profile: ProfileTable, unit: str) -> Array:
+def _scaled(column: Column, profile: ProfileTable, unit: str, notes: list[str]) -> Array:
+    if not column.unit and (profile.scale_to is not None or not unit):
+        use = "taken as they are" if profile.scale_to is None else "scaled to the range"
+        notes.append(f"its values have no unit, and were {use}")
     if profile.scale_to is None:
         try:
-            return profile.factor * (column.in_unit(unit) if unit else column.values)
+            return profile.factor * (
+                column.in_unit(unit, notes, "--read unit=UNIT") if unit else column.values
+            )
         except InputError as error:
-            raise InputError(
-                f"{error}: add --scale-to MIN:MAX, or --read unit=UNIT if it has another"
-            ) from None
+            raise InputError(f"{error}, or add --scale-to MIN:MAX") from None
     if profile.factor != 1.0:
         raise InputError("factor is not allowed beside scale_to, which sets the range by itself")
     low, high = profile.scale_to

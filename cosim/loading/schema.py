@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from cosim.tables.options import ReadOptions
+from cosim.tables.options import ColumnOptions
 
 FORMAT = 1
 
@@ -51,13 +51,13 @@ class RandomSteps(Table):
     ramp_time: NotNegative = 0.0
 
 
-class ProfileOptions(ReadOptions):
+class ProfileOptions(ColumnOptions):
     """How a table is read and played: the keys of `run --read`."""
 
-    unit: str | None = None  # of the file's values, where its header has none or a wrong one
     start: NotNegative = 0.0  # s from the first row
     end: Positive | None = None
-    factor: float = 1.0
+    energy: Literal["until-next", "since-last", "meter"] | None = None  # what a row's energy covers
+    interval: Positive | None = None  # s that a row's energy covers
     interpolation: Literal["linear", "hold"] = "linear"
 
 

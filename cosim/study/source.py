@@ -1,11 +1,14 @@
 """What all the runs of a study have in common."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from cosim.errors import InputError
 from cosim.loading.demand import with_profile
-from cosim.loading.scenario import Scenario, load_scenario
+from cosim.loading.scenario import Scenario, load_scenario, resolve_scenario
+from cosim.loading.schema import FORMAT
 
 
 class Source:
@@ -13,7 +16,7 @@ class Source:
 
     def __init__(
         self,
-        scenario: str | Path,
+        scenario: str | Path | Mapping[str, Any],
         settings: Mapping[str, Any] | None = None,
         stop: float | None = None,
         profile: str | Path | None = None,
@@ -21,14 +24,19 @@ class Source:
         scale_to: str | Sequence[float] | None = None,
         read: Iterable[str] | Mapping[str, Any] | None = None,
     ) -> None:
+        if isinstance(scenario, Mapping):
+            scenario = {"format": FORMAT, **plain(scenario)}
+        elif not isinstance(scenario, str | os.PathLike):
+            raise InputError(f"a scenario must be a name, a path or a dict, not {type(scenario).__name__}")
         self._scenario, self._stop = scenario, plain(stop)
         self.keys = {*(settings or {}), *([] if stop is None else ["stop"])}  # that the user has set
         self._settings = with_profile(scenario, plain(settings), profile, column, plain(scale_to), read)
 
     def load(self, controller: str | Path | None = None, values: Mapping[str, Any] | None = None) -> Scenario:
-        return load_scenario(
-            self._scenario, plain({**self._settings, **(values or {})}), self._stop, plain(controller)
-        )
+        changes = plain({**self._settings, **(values or {})}), self._stop, plain(controller)
+        if isinstance(self._scenario, Mapping):  # its relative paths start from the working folder
+            return resolve_scenario(plain(self._scenario), Path.cwd() / "scenario", "scenario", *changes)
+        return load_scenario(self._scenario, *changes)
 
 
 def plain(value: Any) -> Any:

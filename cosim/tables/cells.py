@@ -47,6 +47,7 @@ STAMP = re.compile(
     rf"{_PART}(?:[-/. 年]|\. ){_PART}(?:[-/. 月]|[.,] )(\d{{1,4}})[.日]?)"
     r"(?:(?:T|_|,? +)(?P<clock>\d\d?:.*))?"
 )
+YEARLESS = re.compile(r"(?P<date>\d\d?[-/.]\d\d?)\.? +(?P<clock>\d\d?:.*)")
 _LONGEST = 64  # characters in a number or a date
 
 
@@ -63,7 +64,7 @@ def kind_of(cell: Cell) -> Kind:
         return Kind.MISSING
     if len(cell) > _LONGEST:
         return Kind.TEXT
-    if CLOCK.fullmatch(cell):
+    if CLOCK.fullmatch(cell) or YEARLESS.fullmatch(cell):
         return Kind.MOMENT
     stamp = STAMP.fullmatch(cell)
     # 1.234.567 and 1 234 567 have three parts too, but no date has three digits in the middle.

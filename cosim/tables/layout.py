@@ -8,10 +8,14 @@ from dataclasses import dataclass
 from cosim.errors import InputError
 from cosim.limits import MAX_TABLE_COLUMNS
 from cosim.tables.cells import CLOCK, Kind, Row, is_data, kind_of, quoted
-from cosim.tables.units import UNITS, time_unit_in, unit_in
+from cosim.tables.labels import time_unit_in, unit_in, unit_row
+from cosim.tables.options import ReadOptions
+from cosim.tables.units import is_unit
 from fmus.naming import suggest
 
-_TIME_NAME = re.compile(r"(?<![a-z])(time|date|datum|zeit|temps|tiempo|epoch|elapsed)|^(t|ts)\b", re.I)
+TIME_NAME = re.compile(r"(?<![a-z])(time|date|datum|zeit|temps|tiempo|epoch|elapsed)|^(t|ts)\b", re.I)
+_MEASURED = re.compile(r"(cell |stack )?(current( density)?|voltage)|[juv]")
+_NO_TIME = "it has no time column: add --read time_step=SECONDS if its rows are evenly spaced in time"
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
 _MOST_HEADER_ROWS = 3
 _LONGEST_LABEL = 300
@@ -21,6 +25,11 @@ _LONGEST_LABEL = 300
 class Header:
     labels: list[list[str]]  # each column's header cells, from the top
     margin: int  # empty columns on the left, which are not counted
+    unit_row: list[str]  # each column's cell in a row of units, or empty
+
+    def unit(self, index: int) -> str:
+        written = self.unit_row[index]
+        return unit_in(self.labels[index]) or ("" if written.strip("-()[]") in ("", "1") else written)
 
     def name(self, index: int) -> str:
         return " ".join(self.labels[index]) or f"column {index + 1 - self.margin}"
@@ -63,8 +72,8 @@ def _bare(name: str) -> str:
 class Layout:
     header: Header
     first_line: int
-    time: list[int]  # one column, or a date and a clock
-    time_kind: Kind
+    time: list[int]  # none, one column, or a date and a clock
+    kinds: list[Kind]
     values: list[int]  # the columns that hold numbers
     width: int  # a row with more cells is misaligned
 
@@ -74,17 +83,25 @@ def is_comment(row: Row) -> bool:
     return isinstance(first, str) and first.startswith(("#", "//", "%")) and not _SHEET_ERROR.fullmatch(first)
 
 
-def find_layout(head: list[Row], separator: str, time_column: str | int | None, notes: list[str]) -> Layout:
-    """`head` holds the first rows that are not empty."""
+def find_layout(
+    head: list[Row], separator: str, options: ReadOptions, timed: bool, notes: list[str]
+) -> Layout:
+    """`head` holds the first rows that are not empty. Unless `timed`, no column is taken as the time."""
     if max((len(row.cells) for row in head), default=0) > MAX_TABLE_COLUMNS:
         raise InputError(f"it has more than the {MAX_TABLE_COLUMNS:,} columns allowed")
     body = [row for row in head if not is_comment(row) and sum(map(is_data, row.cells)) > 1]
     if not body:
-        raise InputError("it has no rows with a time and a value" if head else "it is empty")
+        body = [row for row in head if not is_comment(row) and any(map(is_data, row.cells))]
+        if timed and len(body) > 1 and any(Kind.NUMBER in map(kind_of, row.cells) for row in body):
+            cell = next((cell for cell in body[-1].cells if cell != "" and not is_data(cell)), "")
+            raise InputError(f"it has no time column: {quoted(cell)} is not a time" if cell else _NO_TIME)
+        if timed or not body:
+            rows = "rows with a time and a value" if timed else "rows of numbers"
+            raise InputError(f"it has no {rows}" if head else "it is empty")
     width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     kinds = [_usual_kind(body, index) for index in range(width)]
     filled = [index for index, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.MOMENT)]
-    if len(filled) < 2:
+    if len(filled) < (2 if timed else 1):
         raise InputError("it has no column of times beside a column of numbers")
 
     start = _first_data_row(head, kinds, filled)
@@ -94,24 +111,25 @@ def find_layout(head: list[Row], separator: str, time_column: str | int | None, 
         kinds = [_usual_kind(body, index) for index in range(width)]
     labels = [[_label(row, index) for row in header_rows if _label(row, index)] for index in range(width)]
     margin = next(index for index, kind in enumerate(kinds) if labels[index] or kind is not Kind.MISSING)
-    header = Header(labels, margin)
+    lower = ([_label(row, index) for index in range(width)] for row in reversed(header_rows[1:]))
+    header = Header(labels, margin, next(filter(None, map(unit_row, lower)), [""] * width))
     if not header_rows and separator:
         notes.append(f"it has no header, so the data start in line {head[start].line}")
     if header_rows and any(kind_of(cell) is Kind.NUMBER for cell in header_rows[-1].cells):
         notes.append(f"line {header_rows[-1].line} holds numbers, but was taken as a header")
-    if titles := [row for row in head[: start - len(header_rows)] if not is_comment(row)]:
+    if titles := [row for row in head[:start] if row not in header_rows and not is_comment(row)]:
         text = " ".join(str(cell) for cell in titles[0].cells if cell != "")
         notes.append(f"{len(titles)} line(s) above the table were skipped, from {quoted(text)}")
 
-    time = _time_columns(header, kinds, body[len(body) // 2], time_column, notes)
+    time = _time_columns(header, kinds, body[len(body) // 2], options, notes) if timed else []
     values = [
         index
         for index, kind in enumerate(kinds)
         if index not in time
         and (kind is Kind.NUMBER or (kind is Kind.MISSING and labels[index]))
-        and not (index < time[0] and _is_row_number(labels[index], body, index))
+        and not (index < (time or [1])[0] and _is_row_number(labels[index], body, index))
     ]
-    return Layout(header, head[start].line, time, kinds[time[0]], values, width)
+    return Layout(header, head[start].line, time, kinds, values, width)
 
 
 def _usual_kind(rows: list[Row], index: int) -> Kind:
@@ -136,12 +154,16 @@ def _first_data_row(head: list[Row], kinds: list[Kind], filled: list[int]) -> in
         # Numbers may be names, as in `time,2019,2020`, but not where a header stands above them.
         headed = place > 0 and all(kind_of(head[place - 1].cell(index)) is Kind.TEXT for index in filled[1:])
         numbers = all(fits(row, index) for index in filled if index != key)
-        return headed and numbers and not _TIME_NAME.search(time) and not time_unit_in([time])
+        return (
+            len(filled) > 1 and headed and numbers and not TIME_NAME.search(time) and not time_unit_in([time])
+        )
 
     whole = (
         place
         for place, row in enumerate(head)
-        if not is_comment(row) and fits(row, key) and sum(fits(row, index) for index in filled) > 1
+        if not is_comment(row)
+        and fits(row, key)
+        and sum(fits(row, index) for index in filled) >= min(len(filled), 2)
     )
     start = next(whole, 0)
     while start and damaged(start - 1):
@@ -151,6 +173,10 @@ def _first_data_row(head: list[Row], kinds: list[Kind], filled: list[int]) -> in
 
 def _header_rows(above: list[Row], width: int, separator: str) -> list[Row]:
     rows: list[Row] = []
+    if width > 1 and len(above) > 1 and _is_marker(above[-1], above[-2], width):
+        if time_unit_in([str(above[-1].cells[0]).strip("()[]")], whole=True):
+            return above[-2:]  # a row of units, with one for the time only
+        above = above[:-1]
     for row in reversed(above):
         if is_comment(row):
             cells = [str(row.cells[0]).lstrip("#/% "), *row.cells[1:]]
@@ -163,12 +189,19 @@ def _header_rows(above: list[Row], width: int, separator: str) -> list[Row]:
         apart = (
             bool(rows) and rows[0].line - row.line > 1 and not any("\n" in str(cell) for cell in row.cells)
         )
-        if named in ([], [0]) or apart or len(rows) == _MOST_HEADER_ROWS:
+        if not named or (named == [0] and width > 1) or apart or len(rows) == _MOST_HEADER_ROWS:
             break
         if len(row.cells) != width and (rows or separator == " "):
             break
         rows.insert(0, row)
     return rows
+
+
+def _is_marker(row: Row, header: Row, width: int) -> bool:
+    """A line such as `End Comments` between the header and the data."""
+    names = [cell for cell in header.cells if cell != ""]
+    alone = not any(cell != "" for cell in row.cells[1:]) and not is_comment(row)
+    return alone and len(names) == width and not is_comment(header) and not any(map(is_data, names))
 
 
 def _label(row: Row, index: int) -> str:
@@ -184,7 +217,7 @@ def _is_row_number(labels: list[str], body: list[Row], index: int) -> bool:
 
 def _time_rank(labels: list[str], leads: bool) -> int:
     """How surely a column of numbers is the time: `time`, then `t` or `hour`, then `run time`."""
-    if unit_in(labels) in UNITS:
+    if is_unit(unit_in(labels)):
         return 0
     names = [_bare(label) for label in labels]
     if any(name in ("time", "timestamp") for name in names):
@@ -193,12 +226,26 @@ def _time_rank(labels: list[str], leads: bool) -> int:
         n == "t" or (n.isalpha() and time_unit_in([n])) for n in names
     ):
         return 2
-    return int(any(_TIME_NAME.search(label) for label in labels))
+    return int(any(TIME_NAME.search(label) for label in labels))
+
+
+def _check_unnamed_time(header: Header, kinds: list[Kind], sample: Row, first: int) -> None:
+    """The first column of numbers stands in for the time, unless the header speaks against that."""
+    for index, kind in enumerate(kinds):
+        cell = str(sample.cell(index))
+        if kind is Kind.TEXT and TIME_NAME.search(header.name(index)) and re.search(r"\d", cell):
+            raise InputError(
+                f"line {sample.line}: {quoted(cell)} is not a time that can be read: write it like "
+                "2024-01-31 13:45:00, or add --read time_step=SECONDS or time_column=NAME"
+            )
+    if is_unit(header.unit(first)) or _MEASURED.fullmatch(_bare(header.name(first))):
+        raise InputError(f"{_NO_TIME}, or time_column=NAME if a column is the time after all")
 
 
 def _time_columns(
-    header: Header, kinds: list[Kind], sample: Row, chosen: str | int | None, notes: list[str]
+    header: Header, kinds: list[Kind], sample: Row, options: ReadOptions, notes: list[str]
 ) -> list[int]:
+    chosen = options.time_column
     moments = [index for index, kind in enumerate(kinds) if kind is Kind.MOMENT]
     numbers = [index for index, kind in enumerate(kinds) if kind is Kind.NUMBER]
     ranks = {index: _time_rank(header.labels[index], index == numbers[0]) for index in numbers}
@@ -210,9 +257,17 @@ def _time_columns(
             raise InputError(f"the column {quoted(header.name(first))} holds no times")
     else:
         first = (moments or named or numbers or [0])[0]
+        if not moments and not named:
+            _check_unnamed_time(header, kinds, sample, first)
 
     clocks = [index for index in moments if CLOCK.fullmatch(str(sample.cell(index)))]
     clocks += [index for index in numbers if _bare(header.name(index)) in ("hour", "hour ending", "hr")]
+    compact = r"\d{1,4}(\.0)?" if options.time_unit == "hhmm" else r"([01]\d|2[0-4])[0-5]\d"
+    clocks += [
+        index
+        for index in numbers
+        if _bare(header.name(index)) in ("time", "hhmm") and re.fullmatch(compact, str(sample.cell(index)))
+    ]
     dates = [index for index in moments if ":" not in str(sample.cell(index))]
     time = [dates[0], clocks[0]] if dates and clocks and first in (dates[0], clocks[0]) else [first]
     candidates = moments or named

@@ -1,9 +1,9 @@
 """What a user can say about a table, where the file does not say it."""
 
 from collections.abc import Iterable
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from cosim.checking import checked
 from cosim.errors import InputError
@@ -15,12 +15,16 @@ class ReadOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
     time_column: str | int | None = None
-    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = None
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d", "hhmm", "hhmmss"] | None = None
+    time_step: Annotated[float, Field(ge=1e-9, le=1e9)] | None = None  # s, for a table with no time column
     time_zone: str | None = None
     dates: Literal["day-first", "month-first", "year-first"] | None = None
     decimal: Literal["point", "comma"] | None = None
     sheet: str | None = None
     encoding: str | None = None
+    series: str | None = None
+    repeats: Literal["mean", "last"] | None = None
+    normal_temperature: Annotated[float, Field(ge=273, le=303)] | None = None  # K
 
     @classmethod
     def parse(cls, lines: Iterable[str] | None) -> Self:
@@ -35,3 +39,10 @@ class ReadOptions(BaseModel):
             return checked(cls, values, strict=False)
         except InputError as error:
             raise InputError(f"--read: {error}") from error
+
+
+class ColumnOptions(ReadOptions):
+    """For a command that reads one column."""
+
+    unit: str | None = None  # of the file's values, where its header has none or a wrong one
+    factor: float = 1.0

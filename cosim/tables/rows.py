@@ -1,13 +1,14 @@
 """Collects a table's data rows, puts them in order and fills their gaps."""
 
 import re
+import sys
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cosim.errors import InputError
-from cosim.tables.cells import Cell, Row, is_data, quoted, tidy
+from cosim.tables.cells import Cell, Kind, Row, is_data, kind_of, quoted, tidy
 from cosim.tables.layout import Layout, is_comment
 from cosim.tables.sources import Source
 from fmus.numerics.arrays import Array
@@ -24,6 +25,7 @@ def gather(
     times: list[Cell] = []
     columns: list[list[Cell]] = [[] for _ in indices]
     short: list[int] = []
+    hours = len(layout.time) == 2 and re.search("hour|hr", layout.header.name(layout.time[1]), re.IGNORECASE)
     for row, time in _data_rows(source, layout, notes):
         if len(row.cells) != layout.width:
             # Between spaces an empty cell leaves no trace, so nothing says which one is missing.
@@ -36,12 +38,15 @@ def gather(
             if len(row.cells) <= max(layout.values, default=0):
                 short.append(row.line)
         if len(layout.time) == 2:
-            clock = str(time) if ":" in str(time) else f"{str(time).removesuffix('.0')}:00"
+            clock = str(time).removesuffix(".0") if ":" not in str(time) else str(time)
+            if ":" not in clock:
+                clock = f"{clock}:00" if hours else f"{clock.zfill(4)[:-2]}:{clock.zfill(4)[-2:]}"
             time = f"{tidy(row.cell(layout.time[0]))} {clock}"
         lines.append(row.line)
         times.append(time)
         for column, index in zip(columns, indices, strict=True):
-            column.append(tidy(row.cell(index)))
+            cell = tidy(row.cell(index))
+            column.append(sys.intern(str(cell)) if layout.kinds[index] is Kind.TEXT else cell)
     if short:
         notes.append(f"{len(short)} row(s) are short, first line {short[0]}: their last cells count as empty")
     if len(lines) < 2:
@@ -54,8 +59,12 @@ def _data_rows(source: Source, layout: Layout, notes: list[str]) -> Iterator[tup
     above = set()
     strays: list[Row] = []
     for row in source.rows():
-        time = tidy(row.cell(layout.time[-1]))
-        timed = isinstance(time, float) or time[:1].isdigit() or is_data(time)
+        if layout.time:
+            time = tidy(row.cell(layout.time[-1]))
+            timed = isinstance(time, float) or time[:1].isdigit() or is_data(time)
+        else:
+            time = float(row.line)
+            timed = _holds_values(row, layout)
         if row.line < layout.first_line:
             above.add(tuple(map(tidy, row.cells)))
         elif not timed:
@@ -72,7 +81,17 @@ def _data_rows(source: Source, layout: Layout, notes: list[str]) -> Iterator[tup
         notes.append(f"{len(strays)} line(s) below the table were skipped, from line {strays[0].line}")
 
 
+def _holds_values(row: Row, layout: Layout) -> bool:
+    """Without a time, a row counts unless it is empty or has text where the numbers should be."""
+    cells = [tidy(row.cell(index)) for index in layout.values]
+    return any(cell != "" for cell in cells) and (
+        kind_of(cells[0]) is not Kind.TEXT or str(cells[0])[0].isdigit()
+    )
+
+
 def _no_time(row: Row, layout: Layout) -> InputError:
+    if not layout.time:
+        return InputError(f"line {row.line}: {quoted(row.cell((layout.values or [0])[0]))} is not a number")
     cell = tidy(row.cell(layout.time[-1]))
     return InputError(
         f"line {row.line}: {quoted(cell)} is not a time" if cell else f"line {row.line} has no time"
@@ -80,9 +99,15 @@ def _no_time(row: Row, layout: Layout) -> InputError:
 
 
 def in_order(
-    time: Array, values: Array, lines: list[int], cells: list[Cell], stamped: bool, notes: list[str]
+    time: Array,
+    values: Array,
+    lines: list[int],
+    cells: list[Cell],
+    stamped: bool,
+    repeats: str | None,
+    notes: list[str],
 ) -> NDArray[np.intp]:
-    """The rows to keep, oldest first."""
+    """The rows to keep, oldest first. Where rows with one time are merged, `values` is changed."""
     rows = np.arange(len(time))
     if (np.diff(time) < 0).sum() > (np.diff(time) > 0).sum():
         rows = rows[::-1]
@@ -93,6 +118,15 @@ def in_order(
         rows = rows[np.append(True, ~same)]
     steps = np.diff(time[rows])
     twice = steps == 0
+    # A logger with a clock of whole seconds now and then stamps two rows alike. If many are, or the times
+    # are whole minutes, they may as well be two series or the end of summer time.
+    jitter = stamped and 2 * twice.sum() <= (~twice).sum() and ((time - time[0]) % 60).any()
+    if twice.any() and (repeats or jitter) and not (steps < 0).any():
+        notes.append(
+            f"{twice.sum()} row(s) have the time of the row before, first line {lines[rows[1:][twice][0]]}: "
+            f"the {repeats or 'mean'} value was taken (--read repeats=mean or last)"
+        )
+        return _merged(rows, twice, values, repeats or "mean")
     # Simulation tools write a step as two rows at one time. A logger's timestamps never mean that.
     interleaved = len(rows) > 2 and twice[::2].all()  # every time twice: two series, not steps
     wrong = (steps < 0) | (twice if stamped or interleaved else twice & np.append(False, twice[:-1]))
@@ -104,6 +138,8 @@ def in_order(
             hint += ", or if summer time ends here add --read time_zone=NAME, such as Europe/Berlin"
         else:
             hint += ", or if another column is the time add --read time_column=NAME"
+        if steps[place] == 0:
+            hint += ", or to merge such rows repeats=mean or last"
         raise InputError(
             f"line {lines[row]}: the time {quoted(cells[row])} does not come after {quoted(cells[before])} "
             f"in line {lines[before]}: {hint}"
@@ -113,6 +149,18 @@ def in_order(
             f"{twice.sum()} time(s) come twice, first in line {lines[rows[1:][twice][0]]}: read as steps"
         )
     return rows
+
+
+def _merged(rows: NDArray[np.intp], twice: NDArray[np.bool_], values: Array, how: str) -> NDArray[np.intp]:
+    group = np.append(0, np.cumsum(~twice))
+    kept = rows[np.append(True, ~twice)]
+    for column in values:
+        known = ~np.isnan(column[rows])
+        groups, numbers = group[known], column[rows][known]
+        last = np.append(np.diff(groups) > 0, True)[: len(groups)]
+        means = np.bincount(groups, numbers)[groups[last]] / np.bincount(groups)[groups[last]]
+        column[kept[groups[last]]] = means if how == "mean" else numbers[last]
+    return kept
 
 
 def mark_missing(name: str, values: Array, notes: list[str]) -> None:

@@ -12,6 +12,7 @@ from cosim.decoding import marked_encoding, with_plain_line_ends
 from cosim.errors import InputError
 from cosim.limits import MAX_LINE_LENGTH, MAX_TABLE_ROWS
 from cosim.tables.cells import Row, is_data, tidy
+from cosim.tables.labview import SIGNATURE, labview_rows
 from cosim.tables.options import ReadOptions
 from fmus.naming import suggest
 
@@ -19,8 +20,13 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950"]
 _SNIFFED_LINES = 300
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 # Between spaces, a date keeps its clock and a name keeps its unit.
-_WORD = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*)?(?: [AP]M\b)?(?: (?:[(\[]|in )[^\d\s]\S*)?)')
-_DECLARATION = re.compile(r"^[ \t]*(?:double|float)\s+(\w+)\s*\(\s*(\d{1,9})\s*,\s*(\d{1,9})\s*\)", re.M)
+_WORD = re.compile(
+    r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*(?: - \S+ \d\d?:\d\d\S*)?)?(?: [AP]M\b)?(?: (?:[(\[]|in )[^\d\s]\S*)?)'
+)
+# A spreadsheet may have quoted the declaration, or split it into cells.
+_DECLARATION = re.compile(
+    r'^[ \t"]*(?:double|float)[\s,;"]+(\w+)\s*\(\s*(\d{1,9})[ "]*[,;\t][\s"]*(\d{1,9})\s*\)', re.M
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,11 @@ def text_source(raw: bytes, options: ReadOptions, notes: list[str]) -> Source:
     check_rows(text.count("\n"))
     if _DECLARATION.search(text, 0, 100_000):
         return _modelica_source(text, options.sheet)
+    if (labview := SIGNATURE.match(text)) and "X_Value" in text:
+        mark = labview[1] or ("," if "\nSeparator,Comma" in text else "\t")
+        comma = re.search(r'\nDecimal_Separator."?([.,])', text)
+        implied = ReadOptions(decimal=None if comma is None else "comma" if comma[1] == "," else "point")
+        return Source(lambda: labview_rows(lambda: _split(_lines(text), mark)), mark, implied)
     if hint := re.match(r'"?sep=(.)"?\n', text):
         separator, text = hint[1], text[hint.end() - 1 :]
     else:
@@ -127,11 +138,14 @@ def _modelica_source(text: str, name: str | None) -> Source:
     following = _DECLARATION.search(text, table.end())
     body = text[table.end() : following.start() if following else None]
     first_line, height, width = text.count("\n", 0, table.end()) + 1, int(table[2]), int(table[3])
+    numbers = re.sub("#.*", "", body[:100_000])
+    commas = "." not in numbers and all(re.search(rf"\d{mark}-?\d", numbers) for mark in ",;")
+    number_pattern = re.compile(r'[^\s;"]+' if commas else r'[^\s,;"]+')
 
     def rows() -> Iterator[Row]:
         count, cells = 0, []
         for number, line in enumerate(_lines(body), first_line):
-            cells += re.findall(r"[^\s,;]+", line.partition("#")[0])
+            cells += number_pattern.findall(line.partition("#")[0])
             if len(cells) > width:
                 raise InputError(f"line {number}: the row has more than the {width} columns declared")
             if len(cells) == width:  # a row may go on over several lines
@@ -140,7 +154,7 @@ def _modelica_source(text: str, name: str | None) -> Source:
         if count != height or cells:
             raise InputError(f"the table '{table[1]}' declares {height} rows, but has {count} whole ones")
 
-    return Source(rows, implied=ReadOptions(decimal="point", time_unit="s"))
+    return Source(rows, implied=ReadOptions(decimal="comma" if commas else "point", time_unit="s"))
 
 
 def choose_sheet(names: list[str], name: str | None) -> str:

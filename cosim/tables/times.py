@@ -9,11 +9,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.tables.cells import CLOCK, STAMP, Cell, quoted
+from cosim.tables.cells import CLOCK, STAMP, YEARLESS, Cell, quoted
+from cosim.tables.labels import time_unit_in
 from cosim.tables.options import ReadOptions
-from cosim.tables.units import SECONDS, time_unit_in
 from fmus.numerics.arrays import Array
 
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _DAY = 86400.0
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 _MONTHS = "jan|ene feb|f[eé]v mar|mär|mrz apr|avr|abr ma[yi] jun|juin "
@@ -22,6 +23,42 @@ _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)?([0-5]\d)?)?(?:\.0)?")
+# What follows the start of an interval whose end has a date of its own.
+_DATED_END = re.compile(r"(?: \([A-Z]{3,4}\))?(?: ?[-\u2013/] ?| to )\d{1,4}[-/.]\d\d?\b.*[ T]\d\d?:\d\d.*")
+
+
+def spell_compact_clocks(cells: Sequence[Cell], labels: list[str], unit: str | None) -> list[Cell] | None:
+    """0030 or 003015 as clocks, where `unit` or the header says so or nothing else explains the numbers."""
+    if unit is None and (named := re.search("hhmm(ss)?", " ".join(labels).lower())):
+        unit = named[0]
+    told = unit in ("hhmm", "hhmmss")
+    if not told and (unit is not None or time_unit_in(labels) not in (None, "h")):
+        return None
+    width = len(unit) if told and unit else 6 if len(str(cells[-1]).removesuffix(".0")) > 4 else 4
+    texts = []
+    for cell in cells:
+        texts.append(str(cell).removesuffix(".0"))
+        if (
+            not re.fullmatch(r"([01]\d|2[0-4])([0-5]\d){1,2}", texts[-1].zfill(width))
+            or len(texts[-1]) > width
+        ):
+            if told:
+                raise InputError(f"the time {quoted(cell)} is not a clock of the form {unit}")
+            return None
+    parts = np.array([re.findall("..", text.zfill(width).ljust(6, "0")) for text in texts], dtype=int)
+    if not told:
+        steps = np.diff(parts @ [3600, 60, 1]) % _DAY
+        plain = np.diff([int(text) for text in texts])
+        only_as_clock = len(set(steps)) == 1 and len(set(plain)) > 1
+        padded = {len(text) for text in texts} == {width} and any(text[0] == "0" for text in texts)
+        if not padded and not (only_as_clock and len(texts) > 4):
+            return None
+        if not (padded and only_as_clock):
+            raise InputError(
+                f"the time {quoted(cells[1])} may be a number or a clock: "
+                f"add --read time_unit={time_unit_in(labels) or 's'} or time_unit={'hhmmss'[:width]}"
+            )
+    return ["{:02}:{:02}:{:02}".format(*clock) for clock in parts.tolist()]
 
 
 def spell_compact_dates(cells: Sequence[Cell]) -> list[Cell] | None:
@@ -66,7 +103,10 @@ def seconds_of_numbers(values: Array, labels: list[str], unit: str | None, notes
 def seconds_of_moments(
     cells: Sequence[Cell], lines: Sequence[int], options: ReadOptions, notes: list[str]
 ) -> Array:
+    """NaN for a time that its zone skips."""
     dated = not CLOCK.fullmatch(str(cells[0]))
+    form = YEARLESS if YEARLESS.fullmatch(str(cells[0])) else STAMP
+    spans = dated and bool(_DATED_END.search(str(cells[0]).partition(":")[2]))
     dates: list[str] = []
     clocks, offsets = np.zeros(len(cells)), np.full(len(cells), np.nan)
     in_minutes = not dated and _counts_minutes(cells, options.time_unit, notes)
@@ -75,10 +115,12 @@ def seconds_of_moments(
         text = str(cell)
         try:
             if dated:
-                if (stamp := STAMP.fullmatch(text)) is None:
+                if (stamp := form.fullmatch(text)) is None:
                     raise ValueError
                 dates.append(sys.intern(stamp["date"]))
                 text = stamp["clock"] or "0:00"
+                if spans:
+                    text = _DATED_END.sub("", text)
             if text not in known:
                 known[text] = _clock(text, in_minutes)
             clocks[index], offsets[index] = known[text]
@@ -91,8 +133,10 @@ def seconds_of_moments(
                 else " that can be read: write it like 2024-01-31 13:45:00"
             )
             raise InputError(f"line {lines[index]}: {quoted(cell)} is not a time{like}") from None
-    if _are_ends(-offsets, clocks):
+    ends = not spans and _are_ends(-offsets, clocks)
+    if spans or ends:
         notes.append(f"times such as {quoted(cells[0])} were read as intervals, each value at its start")
+    if ends:
         offsets[:] = np.nan
     zoned = ~np.isnan(offsets)
     if zoned.any() and not zoned.all():
@@ -103,9 +147,11 @@ def seconds_of_moments(
     clocks -= np.nan_to_num(offsets)
     if not dated:
         return _unwrap(clocks, 3600.0 if in_minutes else _DAY, notes)
-    days = _days(dates, lines, options.dates, notes)
+    days = (_days_without_year if form is YEARLESS else _days)(dates, lines, options.dates, notes)
     if options.time_zone is not None and not zoned.any():
-        clocks -= _zone_offsets(days * _DAY + clocks, lines, options.time_zone)
+        if form is YEARLESS:
+            raise InputError("time_zone needs dates with a year, which decides when summer time begins")
+        clocks -= _zone_offsets(days * _DAY + clocks, options.time_zone)
     return np.round((days - days[0]) * _DAY + clocks, 9)
 
 
@@ -163,7 +209,18 @@ def _unwrap(clocks: Array, period: float, notes: list[str]) -> Array:
     return np.round(clocks + direction * period * np.concatenate([[0], np.cumsum(wraps)]), 9)
 
 
-def _days(dates: list[str], lines: Sequence[int], order: str | None, notes: list[str]) -> Array:
+def _days_without_year(dates: list[str], lines: Sequence[int], order: str | None, notes: list[str]) -> Array:
+    """A year has 365 days unless 29 February is among the dates, and January follows December."""
+    leap = any(re.fullmatch(r"0?2\D29|29\D0?2", text) for text in set(dates))
+    days = _days(dates, lines, order, notes, 2000 if leap else 2001)
+    notes.append(f"the dates have no year, and were read in one of {365 + leap} days")
+    steps = np.diff(days)
+    return days - (365 + leap) * np.append(0, np.cumsum(np.sign(steps) * (np.abs(steps) >= 334)))
+
+
+def _days(
+    dates: list[str], lines: Sequence[int], order: str | None, notes: list[str], year: int = 0
+) -> Array:
     """Days from 1970. The order of day and month must follow from the dates, or make no difference."""
     distinct = list(dict.fromkeys(dates))
     readings: dict[str, list[int]] = {}
@@ -172,7 +229,7 @@ def _days(dates: list[str], lines: Sequence[int], order: str | None, notes: list
         days = []
         try:
             for text in distinct:
-                days.append(_day(text, candidate, chosen=order is not None))
+                days.append(_day(f"{text}/{year}" if year else text, candidate, chosen=order is not None))
             readings[candidate] = days
         except ValueError:
             failures.append(len(days))
@@ -211,7 +268,7 @@ def _day(text: str, order: str, chosen: bool) -> int:
     return date(century + int(year), int(month), int(day)).toordinal() - _UNIX_DAY
 
 
-def _zone_offsets(local: Array, lines: Sequence[int], name: str) -> Array:
+def _zone_offsets(local: Array, name: str) -> Array:
     """Each time's offset from UTC. In the hour that comes twice, the second pass is winter time."""
     try:
         zone = ZoneInfo(name)
@@ -222,7 +279,8 @@ def _zone_offsets(local: Array, lines: Sequence[int], name: str) -> Array:
         moment = datetime(1970, 1, 1) + timedelta(seconds=local[index])
         early, late = (zone.utcoffset(moment.replace(fold=fold)) or timedelta() for fold in (0, 1))
         if early < late:
-            raise InputError(f"line {lines[index]}: {moment} does not exist in the time zone {name}")
+            offsets[index] = np.nan
+            continue
         offsets[index] = (late if local[index] <= latest else early).total_seconds()
         latest = max(latest, local[index])
     return offsets

@@ -1,84 +1,214 @@
-"""The units that people write in a header, and their conversion to SI."""
+"""Reads a unit as a whole expression, and converts between units.
 
+Pint does the arithmetic. Short symbols reach it only through `_SYMBOLS`, since it would take slpm for a
+power, pct for a mass and Nm3 for a yarn count. It takes most of a second to load, so a change of prefix
+alone is made without it.
+"""
+
+import functools
+import math
 import re
+import unicodedata
+from typing import Any, NamedTuple
 
 from cosim.errors import InputError
 from fmus.numerics.arrays import Array
 
-SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_TIME_WORDS = {
-    "ns": "ns|nanoseconds?",
-    "us": "[uµμ]s|microseconds?",
-    "ms": "ms|msecs?|millis|milliseconds?",
-    "s": "s|secs?|seconds?|sekunden?",
-    "min": "mins?|minutes?|minuten",
-    "h": "h|hrs?|hours?|std|stunden?|heures?",
-    "d": "d|days?|tage?|jours?",
+ZERO_CELSIUS = 273.15
+_MOLAR_VOLUME = 22.414  # L/mol of an ideal gas at 0 °C and 1 atm (CODATA)
+_DEFINITIONS = (
+    f"normal_liter = mole / {_MOLAR_VOLUME}",
+    "normal_cubic_meter = 1000 * normal_liter",
+    "normal_cc = normal_liter / 1000",
+    "apparent_power = [apparent_power]",  # VA and var are no watts
+    "reactive_power = [reactive_power]",
+)
+# Pint's name, and how people write it in lower case.
+_SYMBOLS = {
+    "watt": "we?|watts?",
+    "watt_hour": "whe?|watt_?hours?",
+    "volt": "v|vdc|volts?",
+    "ampere": "a|adc|amps?|amperes?",
+    "apparent_power": "va",
+    "reactive_power": "var",
+    "ohm": "ω|ohms?",
+    "joule": "j|joules?",
+    "hertz": "hz|hertz",
+    "pascal": "pa|pascals?",
+    "bar": "bara?",
+    "mole": "mol|moles?",
+    "gram": "g|grams?",
+    "meter": "m|met(er|re)s?",
+    "liter": "l|lit(er|re)s?",
+    "normal_liter": "[ns]l|ln",
+    "second": "s|secs?|seconds?",
 }
-
-_PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
-_NORMAL_LITRE = 1 / 22.414  # mol, at 0 °C and 1 atm
-# Unit: its SI unit, factor and offset.
-UNITS = {
-    prefix + unit: (unit, factor, 0.0)
-    for unit in ("W", "var", "VA", "V", "A", "Ohm", "Pa", "J", "Hz")
-    for prefix, factor in _PREFIXES.items()
+_UNPREFIXED = {
+    "minute": "mins?|minutes?",
+    "hour": "h|hrs?|hours?",
+    "day": "d|days?",
+    "kelvin": "k|kelvin",
+    "degC": "(°|deg_?)?(c|celsius)",
+    "degF": "(°|deg_?)?(f|fahrenheit)",
+    "percent": "%|percent",
+    "normal_cc": "[ns](ml|cc)|mln",
+    "normal_cubic_meter": "ncbm",
+    "psi": "psia?",
+    "atm": "atm",
+    "Btu": "btu",
 }
-UNITS |= {f"{prefix}Wh": ("J", 3600 * factor, 0.0) for prefix, factor in _PREFIXES.items()}
-UNITS |= {
-    f"{amount}/{time}": ("mol/s", moles / SECONDS[time], 0.0)
-    for amount, moles in {"mol": 1.0, "mmol": 1e-3, "kmol": 1e3, "NL": _NORMAL_LITRE}.items()
-    for time in ("s", "min", "h")
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "g": 1e9, "μ": 1e-6, "u": 1e-6, "c": 1e-2}
+_PREFIXES |= {"kilo": 1e3, "milli": 1e-3, "mega": 1e6, "giga": 1e9, "micro": 1e-6, "centi": 1e-2}
+_MEGA = {"watt", "watt_hour", "apparent_power", "reactive_power", "joule", "pascal", "hertz", "ohm"}
+_TIMES = ("second", "minute", "hour", "day")
+_GAS = r"(?:normal|norm|standard|std\.?) ?"
+# Forms of several words, and abbreviations that hold a quotient.
+_PHRASES = {
+    r" per ": "/",
+    r"\bdeg(?:rees?)?[ .]+|[°º] ?": "°",
+    r"(?<=watt)[ -](?=hour)|(?<=w)[ ·*-](?=h$)": "",
+    r"\b(?:square|sq\.?) ?([a-z]+)": r"\g<1>2",
+    r"\bcubic ([a-z]+)": r"\g<1>3",
+    rf"\b(?:{_GAS}|n)(?:m|met(?:er|re)s?)\^?3": "ncbm",
+    rf"\b(?:{_GAS}|[ns])(?:cm|centimet(?:er|re)s?)\^?3|\b{_GAS}(?:ml|millilit(?:er|re)s?)\b": "ncc",
+    rf"\b{_GAS}(?:l|lit(?:er|re)s?)\b": "nl",
+    r"\b[ns]lp?m\b": "nl/min",
+    r"\b[ns]lph\b": "nl/h",
+    r"\b[ns]ccm\b": "ncc/min",
+    r"\blpm\b": "l/min",
 }
-UNITS |= {"K": ("K", 1.0, 0.0), "°C": ("K", 1.0, 273.15), "degC": ("K", 1.0, 273.15)}
-UNITS |= {"bar": ("Pa", 1e5, 0.0), "%": ("1", 0.01, 0.0)}
-_SPELLINGS = {unit.lower(): unit for unit in ("kW", "GW", "kWh", "kV", "kA", "kVA", "kvar", "NL/min", "NL/h")}
-_SPELLINGS |= {"w": "W", "watt": "W", "watts": "W", "kilowatts": "kW", "megawatts": "MW", "℃": "°C"}
-_SPELLINGS |= {"volts": "V", "amps": "A"}
-# Recognised only to be refused: mw may be milli or mega, and the rest need more than a factor.
-_SPELLINGS |= {
-    unit: unit for unit in ("mw", "hp", "pu", "slpm", "sccm", "l/min", "g/s", "kg/s", "kg/h", "a/cm2")
-}
-
-# A single letter needs more than a space before it: `Phase A` and `Building W` name no unit.
-_TRAILING = re.compile(r"(?=(?:^|\bin |[_,] ?|/ ?|\s(?=\S\S))([^\s_,]+)$)")
-_PREFIXED = re.compile(r"(?<![A-Za-z/])([kKMG]Wh?)(?![A-Za-z/])")
-# `hour of day`, a format such as d/m/y, and an interval such as 15 min
-_NO_TIME_UNIT = re.compile(r"\bof (the )?\w+|\w+([/:]\w+){2}|h+:m+|\d ?-?[a-z]+")
+_TERM = re.compile(r"(/?) ?((?:[^\W\d]|[%°])+)(?:\^|\*\*)?(-?[1-4])?(?: ?[*·⋅.] ?| |(?=/)|$)")
+_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*?)?\s*")
 
 
-def _spelt(word: str) -> str | None:
-    return word if word in UNITS else _SPELLINGS.get(word.lower())
+class _Term(NamedTuple):
+    scale: float
+    name: str  # Pint's
+    power: int = 1
 
 
-def unit_in(labels: list[str]) -> str:
-    """The unit in header cells such as `P [kW]`, `power in W`, `load_kw` or `MW`. Empty if there is none."""
-    unknown = ""
-    for label in reversed(labels):
-        bracketed = [text.replace(" ", "") for text in re.findall(r"[(\[]([^()\[\]]*)[)\]]", label)]
-        for word in [*bracketed, *_TRAILING.findall(label), *_PREFIXED.findall(label)]:
-            if unit := _spelt(word):
-                return unit
-        # Kept so that it is refused, where it would otherwise be taken for the SI unit.
-        unknown = unknown or next((text for text in bracketed if 0 < len(text.strip("-")) <= 8), "")
-    return unknown
-
-
-def time_unit_in(labels: list[str]) -> str | None:
-    for label in reversed(labels):
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", label).lower()
-        for word in reversed(re.findall(r"[^\W\d]+", _NO_TIME_UNIT.sub("", words))):
-            for unit, pattern in _TIME_WORDS.items():
-                if re.fullmatch(pattern, word):
-                    return unit
+def _symbol(word: str, alone: bool) -> _Term | None:
+    """Case matters only where it tells milli from mega."""
+    lower = word.lower()
+    for name, spellings in _UNPREFIXED.items():
+        if re.fullmatch(spellings, lower):
+            return _Term(1.0, name)
+    for prefix, scale in _PREFIXES.items():
+        rest = lower.removeprefix(prefix)
+        name = next((name for name, spelt in _SYMBOLS.items() if re.fullmatch(spelt, rest)), "")
+        if not name or (prefix == "c" and name != "meter"):
+            continue
+        if prefix == "m" and name in _MEGA:
+            if (word.islower() and name != "ohm") or word == "MOHM":
+                return None
+            scale = 1e6 if word[0] == "M" else scale
+        # Capitals throughout, or megavolts?
+        return None if alone and word in ("MV", "MA") else _Term(scale, name)
     return None
 
 
+@functools.lru_cache(maxsize=1024)
+def _terms(unit: str, spelt_out: bool = False) -> tuple[_Term, ...] | None:
+    """None unless all of it is understood. With `spelt_out`, long words are left for Pint to know."""
+    text = " ".join(unicodedata.normalize("NFKC", unit[:100]).replace("\u2212", "-").split())
+    for phrase, short in _PHRASES.items():
+        text = re.sub(phrase, short, text, flags=re.IGNORECASE)
+    terms, place = [], 0
+    while place < len(text):
+        if (match := _TERM.match(text, place)) is None:
+            return None
+        word, power = match[2], int(match[3] or 1) * (-1 if match[1] else 1)
+        term = _symbol(word, word == text)
+        if term is None and spelt_out and len(word) > 4 and word.isascii():
+            term = _Term(1.0, word.lower())
+        if term is None:
+            return None
+        terms.append(term._replace(power=power))
+        place = match.end()
+    return tuple(terms) or None
+
+
+def is_unit(text: str) -> bool:
+    """Whether a header surely means a measured quantity's unit by it. `Meter`, `NL` and `A/C` are names."""
+    first, *others = _terms(text) or [_Term(1.0, "second")]
+    if first.name in _TIMES or any(term.name not in (*_TIMES, "meter") for term in others):
+        return False
+    if first.name == "meter":
+        return first.power == 3
+    return bool(others) or not re.search("liter|gram|normal", first.name)
+
+
+def is_normal_volume(unit: str) -> bool:
+    return any(term.name.startswith("normal_") for term in _terms(_split(unit)[1], True) or ())
+
+
+def _split(unit: str) -> tuple[float, str]:
+    """`0.1 kW` as its factor and the rest."""
+    match = _NUMBER.fullmatch(unit)
+    return (float(match[1]), match[2] or "") if match else (1.0, unit.strip())
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry()
+    for definition in _DEFINITIONS:
+        registry.define(definition)
+    return registry
+
+
+@functools.lru_cache(maxsize=256)
+def _conversion(unit: str, target: str) -> tuple[float, float] | None:
+    """The factor and offset, or None if either is unknown or they measure different things."""
+    scales, shapes = [], []
+    for scale, text in (_split(unit), _split(target)):
+        terms = _terms(text, True) if text else ()
+        if terms is None or not 0.0 < abs(scale) < math.inf:
+            return None
+        scales.append(scale * math.prod(term.scale**term.power for term in terms))
+        shapes.append(" * ".join(f"{term.name} ** {term.power}" for term in terms))
+    if shapes[0] == shapes[1]:
+        return scales[0] / scales[1], 0.0
+    registry = _registry()
+    from pint import PintError
+
+    try:
+        zero, one = (registry.Quantity(value, shapes[0]).m_as(shapes[1]) for value in (0.0, 1.0))
+    except (PintError, ValueError):
+        return None
+    slope = round(one - zero, 12) if zero else one
+    return slope * scales[0] / scales[1], zero / scales[1]
+
+
+def converts(unit: str, target: str) -> bool:
+    return unit == target or _conversion(unit, target) is not None
+
+
 def convert(values: Array, unit: str, target: str) -> Array:
+    """`unit` may begin with a factor, as in `0.1 kW`. Normal volumes are at 0 °C and 1 atm."""
     if unit == target:
         return values
-    base, factor, offset = UNITS.get(_spelt(unit) or unit, (unit, 1.0, 0.0))
-    target_base, target_factor, target_offset = UNITS.get(target, (target, 1.0, 0.0))
-    if base != target_base:
+    if (conversion := _conversion(unit, target)) is None:
         raise InputError(f"its unit '{unit}' cannot be converted to {target}")
-    return (values * factor + offset - target_offset) / target_factor
+    return values * conversion[0] + conversion[1]
+
+
+def has_factor(unit: str) -> bool:
+    return bool(_NUMBER.fullmatch(unit))
+
+
+def split_quantity(text: str) -> tuple[float, str] | None:
+    """`250kW` as its number and its unit, which may be empty."""
+    match = _NUMBER.fullmatch(text)
+    return (float(match[1]), match[2] or "") if match and math.isfinite(float(match[1])) else None
+
+
+def parse_quantity(text: str | float, unit: str) -> float:
+    """`250kW`, `80 cm2` or `750 °C` in `unit`. A number alone is in `unit` already."""
+    if (quantity := split_quantity(str(text))) is None:
+        raise InputError(f"'{text}' is not a number with a unit, such as 2.5 {unit}")
+    number, given = quantity
+    if (conversion := _conversion(given, unit) if given not in ("", unit) else (1.0, 0.0)) is None:
+        raise InputError(f"'{text}': its unit '{given}' cannot be converted to {unit}")
+    return number * conversion[0] + conversion[1]
