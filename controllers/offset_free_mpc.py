@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from controllers.toolbox.checks import require_at_most
 from controllers.toolbox.fuel_voltage import (
@@ -12,12 +13,14 @@ from controllers.toolbox.fuel_voltage import (
     design_current_parameter,
     design_utilization_parameter,
 )
-from controllers.toolbox.prediction import accumulation, discretise, predict
-from controllers.toolbox.qp import QuadraticProgram, WarmStart
+from controllers.toolbox.prediction import Prediction, discretise
+from controllers.toolbox.problem import PredictiveProblem
+from controllers.toolbox.qp import WarmStart
+from controllers.toolbox.sampled import OptimisingController
 from controllers.toolbox.stack_models import padulles_voltage_model
 from fmus.block import Status
 from fmus.copies import copy_of
-from fmus.declarations import Input, Output, Parameter, State
+from fmus.declarations import Input, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
 from fmus.physics.electrochemistry import utilization
@@ -27,7 +30,7 @@ _TUNED = "Sun section 4.1"
 _ROOM = 1e-7  # mol/s, keeps round-off from closing a feasible set that is a single point
 
 
-class OffsetFreeMpc(PadullesParameters, FuelVoltageController):
+class OffsetFreeMpc(PadullesParameters, FuelVoltageController, OptimisingController):
     """Linear MPC of voltage with a constant output disturbance (Sun et al. 2017, section 2.3).
 
     Its model is PadullesStack linearised at one point. The utilisation band is a limit on the hydrogen
@@ -37,7 +40,6 @@ class OffsetFreeMpc(PadullesParameters, FuelVoltageController):
     stack_copies = {"PadullesStack": copy_of(PadullesParameters)}
 
     hydrogen_flow = Input(NOMINAL_FLOW, "mol/s", "Measured flow of H2 into the stack", min=0, max=1e4)
-    solver_failures: int = Output("", "Samples at which the safe move was applied", integer=True)
 
     sample_time = Parameter(1.0, "s", "Sample time", source=_TUNED, min=0.01, max=60)
     horizon = Parameter(10, "1", "Samples predicted", source=_TUNED, min=1, max=2000)
@@ -65,17 +67,23 @@ class OffsetFreeMpc(PadullesParameters, FuelVoltageController):
         self._transition, _, self._input_matrix = discretise(self._model, self.sample_time)
         self._gain = 1.0 - math.exp(-self.sample_time / max(self.observer_time_constant, 1e-9))
 
-        moves = self.control_horizon
-        outputs = np.vstack([c, np.eye(1, len(a))])  # voltage and hydrogen flow
-        drift, forced = predict(
-            LinearModel(a, b[:, :1], outputs, np.zeros((2, 1))), self.sample_time, self.horizon, moves
+        # The hydrogen flow is measured, so it is predicted by a second copy of the fuel processor.
+        model = LinearModel(
+            block_diag(a, a[0, 0]), b[[*range(len(a)), 0], :1], block_diag(c, 1.0), np.zeros((2, 1))
         )
-        self._drift, self._forced, self._flow_forced = drift[0], forced[0], forced[1, :moves]
-        self._flow_drift = drift[1, :moves, 0] / self.time_constant_fuel
-        self._program = QuadraticProgram(
-            self._forced.T @ self._forced + self.move_weight * np.eye(moves),  # eq. 9
-            np.vstack([np.eye(moves), accumulation(moves, 1), self._flow_forced]),
-        )
+        self._future = future = Prediction(model, self.sample_time, self.horizon, range(self.control_horizon))
+        voltage, flow = future.outputs[0, 1:], future.outputs[1, 1 : self.control_horizon + 1]
+        self._coasting, self._flow_forced = np.hsplit(flow, [-future.unknowns])
+        largest = self.max_fuel_flow_rate * self.sample_time
+        self._problem = problem = PredictiveProblem(future.unknowns)
+        problem.track(voltage, "setpoint", 1.0)  # eq. 9
+        problem.track(future.moves, 0.0, math.sqrt(self.move_weight))
+        limits = [
+            problem.limit(future.moves, -largest, largest),  # eq. 11
+            problem.limit(future.inputs, self.min_fuel_flow, self.max_fuel_flow),
+            problem.limit(flow, "least", "most"),  # eq. 10
+        ]
+        self._on_first_move = {rows.start for rows in limits}
 
     def initialise(self) -> None:
         self.start_sampling(self.sample_time)
@@ -86,7 +94,6 @@ class OffsetFreeMpc(PadullesParameters, FuelVoltageController):
         self.state = -np.linalg.solve(a, b @ self.held)
         self.disturbance = self.voltage - float(c[0] @ self.state + d[0] @ self.held)
         self.warm_start = WarmStart()
-        self.solver_failures = 0
 
     def _observe(self) -> None:
         """Eq. 8."""
@@ -99,45 +106,42 @@ class OffsetFreeMpc(PadullesParameters, FuelVoltageController):
         self.disturbance += self._gain * (unexplained - clip(unexplained, *ohmic))
         self.held = np.array([self.fuel_flow, self.current])
 
-    def _safe_plan(self, least: Array, most: Array) -> Array:
+    def _safe_plan(self, coasting: Array, least: float, most: float) -> Array:
         """The smallest moves that meet these limits on the hydrogen flow, or come nearest, one by one."""
         moves, largest = np.zeros(self.control_horizon), self.max_fuel_flow_rate * self.sample_time
-        for i, row in enumerate(self._flow_forced):
-            flow, reached = self.fuel_flow + moves.sum(), row @ moves
-            move = clip((clip(reached, least[i], most[i]) - reached) / row[i], -largest, largest)
-            moves[i] = clip(flow + move, self.min_fuel_flow, self.max_fuel_flow) - flow
+        flow = self.fuel_flow
+        for i, (row, unmoved) in enumerate(zip(self._flow_forced, coasting.tolist(), strict=True)):
+            reached = unmoved + float(row.dot(moves))
+            move = clip((clip(reached, least, most) - reached) / float(row[i]), -largest, largest)
+            moved = clip(flow + move, self.min_fuel_flow, self.max_fuel_flow)
+            moves[i], flow = moved - flow, moved
         return moves
 
     def sample(self) -> Status:
         self._observe()
         a, b, c, d = self._model
         voltage = c[0] @ self.state + d[0] @ self.held + self.disturbance
-        errors = voltage + self._drift @ (a @ self.state + b @ self.held) - self.voltage_setpoint
+        delivery = (self.fuel_flow - self.hydrogen_flow) / self.time_constant_fuel
+        slope = [*(a @ self.state + b @ self.held).tolist(), delivery]
+        known = self._future.known([voltage, self.hydrogen_flow], slope, self.held[:1])
 
-        # Eq. 10 for every planned move.
-        consumption = self._fuel_per_amp * max(self.current, 0.0)
-        coasting = self.hydrogen_flow + self._flow_drift * (self.fuel_flow - self.hydrogen_flow)
-        least = consumption / self.max_fuel_utilization - coasting
-        most = consumption / self.min_fuel_utilization - coasting
+        consumption, coasting = self._fuel_per_amp * max(self.current, 0.0), self._coasting @ known
+        least, most = consumption / self.max_fuel_utilization, consumption / self.min_fuel_utilization
         # A load step can put the band out of reach. The limits then give way as far as the safe plan
         # needs, so the programme always has a solution.
-        safe = self._safe_plan(least, most)
-        reached = self._flow_forced @ safe
-        least, most = np.minimum(least, reached - _ROOM), np.maximum(most, reached + _ROOM)
-
-        ones = np.ones(self.control_horizon)
-        largest = self.max_fuel_flow_rate * self.sample_time * ones  # eq. 11
-        moves = self._program.solve(
-            self._forced.T @ errors,
-            np.concatenate([-largest, (self.min_fuel_flow - self.fuel_flow) * ones, least]),
-            np.concatenate([largest, (self.max_fuel_flow - self.fuel_flow) * ones, most]),
+        safe = self._safe_plan(coasting, least, most)
+        reached = coasting + self._flow_forced @ safe
+        best = self._problem.solve(
             self.warm_start,
+            known,
+            setpoint=self.voltage_setpoint,
+            least=np.minimum(least, reached - _ROOM),
+            most=np.maximum(most, reached + _ROOM),
         )
-        move = float((safe if moves is None else moves)[0])
+        move = float(safe[0] if best is None else best[len(known)])
         self.fuel_flow = clip(self.fuel_flow + move, *self._reachable_flows())
         self.held = np.array([self.fuel_flow, self.current])
-        if moves is None:
-            self.solver_failures += 1
-            return Status.FALLBACK
-        first_move = any(row % self.control_horizon == 0 for row in self.warm_start.active)
-        return Status.LIMITED if first_move else Status.OK
+        if best is None:
+            return self.solver_failed("the fuel flow only keeps the utilisation in its band")
+        free = self._on_first_move.isdisjoint(self._problem.binding(self.warm_start))
+        return Status.OK if free else Status.LIMITED

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from controllers.robust.planner import Limit, Mode, Planner, Situation, Tuning
+from controllers.robust.planner import Limit, Mode, Situation, SqpPlanner, SqpTuning
 from controllers.robust.wiener import WienerModel, WienerParameters, band
 from controllers.toolbox.checks import require_at_most
 from controllers.toolbox.prediction import transition
-from controllers.toolbox.sampled import SampledController
+from controllers.toolbox.sampled import OptimisingController
 from fmus.block import Status
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
@@ -21,7 +21,7 @@ def _utilization(default: float, description: str) -> float:
     return Parameter(default, "1", description, source=_PAPER, min=0, max=0.99)
 
 
-class RobustNmpc(WienerParameters, SampledController):
+class RobustNmpc(WienerParameters, OptimisingController):
     """Nonlinear MPC on a Wiener model from `sofc-cosim identify` (Biagiola, Schmidt and Figueroa).
 
     Mode 1 holds the voltage with fuel while the current follows the demand. Modes 2 and 3 move both, to
@@ -50,7 +50,6 @@ class RobustNmpc(WienerParameters, SampledController):
         "3 the current, which is held back for maximum utilisation",
         integer=True,
     )
-    solver_failures: int = Output("", "Samples at which the safe move was applied", integer=True)
 
     sample_time = Parameter(0.5, "s", "Sample time", source="Biagiola section III", min=0.01, max=600)
     computation_delay = Parameter(0.05, "s", "Time from a sample to its move", min=0, max=600)
@@ -111,7 +110,7 @@ class RobustNmpc(WienerParameters, SampledController):
                 f"min_current = {self.min_current:g} A"
             )
         self.model = model = WienerModel(self, floor=1e-3 * self.max_fuel_flow)
-        tuning = Tuning(
+        tuning = SqpTuning(
             period=self.sample_time,
             horizon=self.horizon,
             moves=self.control_horizon,
@@ -121,7 +120,7 @@ class RobustNmpc(WienerParameters, SampledController):
             fuel_move_weight=self.fuel_move_weight,
             move_weight=self.move_weight,
         )
-        self.planner = Planner(model, tuning)
+        self.planner = SqpPlanner(model, tuning)
         self._until_move, self._after_move, self._whole_sample = (
             np.hstack([a, integral @ model.b])
             for a, integral in (
@@ -148,7 +147,7 @@ class RobustNmpc(WienerParameters, SampledController):
         self.command = self.held = np.array([self._rest_fuel_flow(current, offset), current])
         self.state = self.model.rest @ self.command
         self.moves = np.zeros((self.control_horizon, 2))
-        self.relaxed_limit = self.solver_failures = 0
+        self.relaxed_limit = 0
         self._correct(current)
         self.apply()
 
@@ -214,9 +213,7 @@ class RobustNmpc(WienerParameters, SampledController):
         situation, tuning = self.observe(), self.planner.tuning
         plan = self.planner.plan(situation, np.vstack([self.moves[1:], np.zeros(2)]))
         if plan is None:
-            if not self.solver_failures:
-                self.warn(f"no move was found at {self.sample_instant:g} s, so the fuel flow is held")
-            self.solver_failures += 1
+            self.solver_failed("the fuel flow is held")
             self.moves, self.relaxed_limit = np.zeros_like(self.moves), int(Limit.NONE)
         else:
             self.moves, self.relaxed_limit = plan.moves, int(plan.relaxed)

@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.robust.wiener import WienerModel, nernst_logarithm
-from controllers.toolbox.prediction import accumulation, transition
-from controllers.toolbox.qp import QuadraticProgram, WarmStart
+from controllers.toolbox.prediction import Prediction
+from controllers.toolbox.problem import PredictiveProblem
+from controllers.toolbox.qp import WarmStart
 from fmus.numerics.arrays import Array
+from fmus.numerics.linearise import LinearModel
 
 _MOST_ITERATIONS = 15
 _CONVERGED = 1e-4  # of a rate limit
@@ -40,7 +42,7 @@ class Limit(IntEnum):
 
 
 @dataclass(frozen=True)
-class Tuning:
+class SqpTuning:
     """Pairs are fuel flow and current."""
 
     period: float
@@ -66,16 +68,9 @@ class Situation:
     robust: bool
 
 
-class Plan(NamedTuple):
+class MoveSequence(NamedTuple):
     moves: Array  # move, input
     relaxed: Limit  # the most important limit that the plan exceeds
-
-
-class _Rows(NamedTuple):
-    """`slope @ step <= room`, in blocks of one row per predicted point."""
-
-    slope: Array
-    room: Array
 
 
 def voltage_cases(model: WienerModel, measured: Array, robust: bool) -> tuple[Array, Array]:
@@ -96,28 +91,24 @@ def voltage_cases(model: WienerModel, measured: Array, robust: bool) -> tuple[Ar
     return table[:, 0], table[:, 1:]
 
 
-class Planner:
+class SqpPlanner:
     """Predicts the end of every sample, and the instant after each move, when the voltage has jumped."""
 
-    def __init__(self, model: WienerModel, tuning: Tuning) -> None:
+    def __init__(self, model: WienerModel, tuning: SqpTuning) -> None:
         self.model, self.tuning = model, tuning
         horizon, moves = tuning.horizon, tuning.moves
-        a, integral = transition(model.a, tuning.period)
-        coasting, stepped = [np.eye(4)], [np.zeros((4, 2))]
-        for _ in range(horizon):
-            coasting.append(a @ coasting[-1])
-            stepped.append(a @ stepped[-1] + integral @ model.b)
-        elapsed = np.concatenate([np.arange(1, horizon + 1), np.arange(moves)])
-        made = np.concatenate([np.arange(horizon), np.arange(moves)])[:, None] >= np.arange(moves)
-        self.coasting, self.stepped = np.array(coasting)[elapsed], np.array(stepped)[elapsed]
-        responses = np.array(stepped)[np.maximum(elapsed[:, None] - np.arange(moves), 0)]
+        gases = LinearModel(model.a, model.b * tuning.largest_move, np.eye(4), np.zeros((4, 2)))
+        self.future = future = Prediction(gases, tuning.period, horizon, range(moves))
+        states = future.outputs.swapaxes(0, 1)[[*range(1, horizon + 1), *range(moves)]]
+        made = future.inputs[[*np.minimum(range(horizon), moves - 1), *range(moves)], 1, -future.unknowns :]
+        self.coasting = states[..., : -future.unknowns].copy()
         # Point, state, move and input; then point, move and input.
-        self.forced = responses.transpose(0, 2, 1, 3) * tuning.largest_move
-        self.drawn = made[:, :, None] * np.array([0.0, tuning.largest_move[1]])
+        self.forced = states[..., -future.unknowns :].reshape(len(states), 4, moves, 2)
+        self.drawn = made.reshape(len(states), moves, 2) * tuning.largest_move[1]
 
-    def plan(self, situation: Situation, guess: Array) -> Plan | None:
+    def plan(self, situation: Situation, guess: Array) -> MoveSequence | None:
         """The best moves from a guess at them, or None if a QP fails."""
-        problem = _Problem(self, situation)
+        problem = _Sqp(self, situation)
         scale = self.tuning.largest_move[: problem.width]
         point = (guess[:, : problem.width] / scale).ravel()
         for _ in range(_MOST_ITERATIONS):
@@ -129,17 +120,20 @@ class Planner:
                 break
         moves = np.zeros_like(guess)
         moves[:, : problem.width] = point.reshape(-1, problem.width) * scale
-        return Plan(moves, problem.relaxed)
+        return MoveSequence(moves, problem.relaxed)
 
 
-class _Problem:
-    def __init__(self, planner: Planner, situation: Situation) -> None:
+class _Sqp:
+    """Each limit is an excess that must not be positive: a value, and then its gains from the step."""
+
+    def __init__(self, planner: SqpPlanner, situation: Situation) -> None:
         self._model, self._tuning, self._situation = planner.model, planner.tuning, situation
         tuning, inputs = planner.tuning, situation.inputs
         self.width = width = 1 if situation.mode == Mode.HOLD_VOLTAGE else 2
         self.relaxed = Limit.NONE
         self._points, size = len(planner.drawn), tuning.moves * width
-        self._free = planner.coasting @ situation.state + planner.stepped @ inputs
+        slope = planner.model.a @ situation.state + planner.model.b @ inputs
+        self._free = planner.coasting @ planner.future.known(situation.state, slope, np.zeros(2))
         self._forced = planner.forced[..., :width].reshape(self._points, 4, size)
         self._drawn = planner.drawn[..., :width].reshape(self._points, size)
         self._sides, cases = voltage_cases(planner.model, situation.measured, situation.robust)
@@ -152,22 +146,19 @@ class _Problem:
         reach = np.arange(1.0, tuning.moves + 1)[:, None]
         up = np.maximum((tuning.most - inputs) / tuning.largest_move, _LEEWAY - reach)
         down = np.maximum((inputs - tuning.least) / tuning.largest_move, _LEEWAY - reach)
-        total = accumulation(tuning.moves, width)
-        self._actuators = _Rows(
-            np.vstack([np.eye(size), -np.eye(size), total, -total]),
-            np.concatenate([np.ones(2 * size), up[:, :width].ravel(), down[:, :width].ravel()]),
-        )
-        self._leanest = self._utilization_rows(situation.utilizations[1], 1.0)
-        self._richest = self._utilization_rows(situation.utilizations[0], -1.0)
+        moves = np.eye(size)
+        total = np.cumsum(moves.reshape(tuning.moves, width, size), axis=0).reshape(size, size)
+        room = np.concatenate([np.ones(2 * size), up[:, :width].ravel(), down[:, :width].ravel()])
+        self._actuators = _joined(-room, np.concatenate([moves, -moves, total, -total]))
+        self._leanest = self._utilization_excess(situation.utilizations[1], 1.0)
+        self._richest = self._utilization_excess(situation.utilizations[0], -1.0)
 
-    def _utilization_rows(self, limit: float, side: float) -> _Rows:
+    def _utilization_excess(self, limit: float, side: float) -> Array:
         """Multiplied by the hydrogen flow, a utilisation limit is linear."""
         per_amp, situation = self._model.fuel_per_amp, self._situation
-        scale = 100.0 * side / situation.state[0]
-        return _Rows(
-            scale * (per_amp * self._drawn - limit * self._forced[:, 0]),
-            scale * (limit * self._free[:, 0] - per_amp * situation.inputs[1]),
-        )
+        unmoved = per_amp * situation.inputs[1] - limit * self._free[:, 0]
+        excess = _joined(unmoved, per_amp * self._drawn - limit * self._forced[:, 0])
+        return 100.0 * side / situation.state[0] * excess[:, None]
 
     def step_from(self, point: Array) -> Array | None:
         """One QP: the Newton step on the Lagrangian inside the linearised limits."""
@@ -185,30 +176,28 @@ class _Problem:
         hessian = vectors * np.maximum(np.abs(values), 1e-7 * np.abs(values).max()) @ vectors.T
 
         actuators, leanest, richest = (
-            _Rows(rows.slope, rows.room - rows.slope @ point)
-            for rows in (self._actuators, self._leanest, self._richest)
+            _from(point, excess) for excess in (self._actuators, self._leanest, self._richest)
         )
-        voltage = self._voltage_rows(logarithm, slope, current)
+        voltage = self._voltage_excess(logarithm, slope, current)
         limits = {Limit.MAX_UTILIZATION: leanest, Limit.VOLTAGE: voltage, Limit.MIN_UTILIZATION: richest}
-        rows = _stacked(actuators, *limits.values())
-        step = None if self.relaxed else _solve(hessian, gradient, rows, self._warm)
-        if step is None:
-            rows, least_excess = self._give_way(actuators, limits)
+        best = None
+        if not self.relaxed:
+            problem, rows = _within([actuators, *limits.values()])
+            problem.minimise(gradient, hessian)
+            best = problem.solve(self._warm)
+        if best is None:
+            widened, least_excess = self._give_way(actuators, limits)
             if least_excess is None:
                 return None
-            step = _solve(hessian, gradient, rows, self._warm)
-            if step is None:  # the limits leave the objective no room
-                return least_excess
-        else:
-            self.relaxed = Limit.NONE
+            problem, rows = _within(widened)
+            problem.minimise(gradient, hessian)
+            best = problem.solve(self._warm)
+            if best is None:  # the limits leave the objective no room
+                return least_excess[1:]
 
-        active = self._warm.active
-        multipliers = np.zeros(len(rows.room))
-        multipliers[active] = np.linalg.lstsq(rows.slope[active].T, -gradient - hessian @ step)[0]
-        first = len(actuators.room) + len(leanest.room)
-        on_voltage = np.maximum(multipliers[first : first + len(voltage.room)], 0.0).reshape(-1, self._points)
-        self._bending = self._per_volt * (self._sides * self._cases[:, 1]) @ on_voltage
-        return step
+        on_voltage = np.maximum(problem.multipliers(self._warm)[rows[2]], 0.0).reshape(self._points, -1)
+        self._bending = self._per_volt * on_voltage @ (self._sides * self._cases[:, 1])
+        return best[1:]
 
     def _objective(
         self, point: Array, logarithm: Array, slope: Array, current: Array
@@ -237,47 +226,47 @@ class _Problem:
         gradient = gradient + by_voltage[:horizon] @ rise + 2.0 * weight * point
         return gradient, hessian + 2.0 * weight * np.eye(len(point)), gain * by_voltage
 
-    def _voltage_rows(self, logarithm: Array, slope: Array, current: Array) -> _Rows:
-        offset, gain, resistance = self._cases.T[:, :, None]
-        sides = self._per_volt * self._sides[:, None]
+    def _voltage_excess(self, logarithm: Array, slope: Array, current: Array) -> Array:
+        """At each point, for each of the voltage laws."""
         lowest, highest = self._situation.voltages
-        room = sides * (
-            np.where(sides > 0.0, highest, lowest) - offset - gain * logarithm + resistance * current
-        )
-        rise = (sides * gain)[..., None] * slope - (sides * resistance)[..., None] * self._drawn
-        return _Rows(rise.reshape(room.size, -1), room.ravel())
+        sides = self._per_volt * self._sides
+        offset, gain, resistance = self._cases.T
+        terms = np.stack([_joined(logarithm, slope), _joined(current, self._drawn)], axis=1)
+        excess = (sides * [gain, -resistance]).T @ terms
+        excess[..., 0] += sides * (offset - np.where(sides > 0.0, highest, lowest))
+        return excess
 
-    def _give_way(self, kept: _Rows, limits: dict[Limit, _Rows]) -> tuple[_Rows, Array | None]:
+    def _give_way(self, actuators: Array, limits: dict[Limit, Array]) -> tuple[list[Array], Array | None]:
         """Widen each limit in turn by the least excess that the ones before it allow, point by point."""
-        size = kept.slope.shape[1]
-        step: Array | None = None
+        kept, best, one = [actuators], None, np.eye(1, actuators.shape[-1])[0]
         self.relaxed = Limit.NONE
-        for limit, rows in limits.items():
-            if step is None or (rows.slope @ step > rows.room).any():
-                excesses = np.tile(-np.eye(self._points), (len(rows.room) // self._points, 1))
-                softened = _stacked(
-                    _Rows(np.pad(kept.slope, ((0, 0), (0, self._points))), kept.room),
-                    _Rows(np.hstack([rows.slope, excesses]), rows.room),
-                )
-                weights = np.concatenate([np.full(size, _STAY), np.ones(self._points)])
-                solution = _solve(np.diag(weights), 0.0 * weights, softened)
-                if solution is None:
+        for limit, excess in limits.items():
+            if best is None or (excess @ best > 0.0).any():
+                problem, _ = _within(kept)
+                problem.limit(excess, high=0.0, penalty=1.0, spans=range(self._points))
+                problem.minimise(0.0 * one[1:], _STAY * np.eye(len(one) - 1))
+                if (best := problem.solve(None)) is None:
                     return kept, None
-                step = solution[:size]
                 # Round-off in this step must not make the next problem infeasible.
-                kept = _Rows(kept.slope, np.maximum(kept.room, kept.slope @ step + _LEEWAY))
-            excess = np.maximum((rows.slope @ step - rows.room).reshape(-1, self._points).max(axis=0), 0.0)
-            if excess.max() > _NOTICED:
+                kept = [rows - np.maximum(rows @ best + _LEEWAY, 0.0)[..., None] * one for rows in kept]
+            worst = np.maximum((excess @ best).max(axis=1), 0.0)
+            if worst.max() > _NOTICED:
                 self.relaxed = max(self.relaxed, limit)
-            widened = rows.room.reshape(-1, self._points) + excess + _LEEWAY
-            kept = _stacked(kept, _Rows(rows.slope, widened.ravel()))
-        return kept, step
+            kept.append(excess - (worst + _LEEWAY)[:, None, None] * one)
+        return kept, best
 
 
-def _stacked(*groups: _Rows) -> _Rows:
-    return _Rows(np.vstack([rows.slope for rows in groups]), np.concatenate([rows.room for rows in groups]))
+def _joined(value: Array, gains: Array) -> Array:
+    return np.concatenate([value[:, None], gains], axis=1)
 
 
-def _solve(hessian: Array, gradient: Array, rows: _Rows, warm: WarmStart | None = None) -> Array | None:
-    lower = np.full(len(rows.room), -np.inf)
-    return QuadraticProgram(hessian, rows.slope).solve(gradient, lower, rows.room, warm)
+def _from(point: Array, excess: Array) -> Array:
+    """An excess of the moves, as one of the step from `point`."""
+    moved = excess.copy()
+    moved[..., 0] += excess.reshape(len(excess), -1)[:, 1:].dot(point).reshape(excess.shape[:-1])
+    return moved
+
+
+def _within(excesses: list[Array]) -> tuple[PredictiveProblem, list[slice]]:
+    problem = PredictiveProblem(excesses[0].shape[-1] - 1)
+    return problem, [problem.limit(excess, high=0.0) for excess in excesses]

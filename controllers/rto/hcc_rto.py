@@ -6,10 +6,10 @@ import numpy as np
 
 from controllers.rto.mpc import CONVERTER_ERROR, ConstraintMpc
 from controllers.rto.optimiser import Constraint, Optimiser, Optimum
-from controllers.rto.planner import Tuning
+from controllers.rto.planner import ConstraintTuning
 from controllers.rto.problem import CURRENT, VOLTAGE, Limits, Problem
 from controllers.toolbox.checks import require_at_most
-from controllers.toolbox.sampled import SampledController
+from controllers.toolbox.sampled import OptimisingController
 from fmus.block import Status
 from fmus.copies import copy_of
 from fmus.declarations import Input, Output, Parameter, State
@@ -41,10 +41,10 @@ def _modifier_gain(default: float, what: str, source: str) -> float:
 
 class HccRto(
     Limits,
-    Tuning,
+    ConstraintTuning,
     HydrogenParameters.prefixed("hydrogen_"),  # type: ignore[misc]
     DirParameters.prefixed("dir_"),  # type: ignore[misc]
-    SampledController,
+    OptimisingController,
 ):
     """Real-time optimisation of efficiency over an MPC with hard constraints (Bunin et al.).
 
@@ -94,7 +94,6 @@ class HccRto(
     optimal_air_ratio = Output("1", "Air ratio at the optimum")
     optimal_efficiency = Output("1", "Net efficiency at the optimum")
     optimization_count: int = Output("", "Optimisations since the start", integer=True)
-    solver_failures: int = Output("", "Solves of either layer that found no answer", integer=True)
 
     mode = Parameter(
         "hcc", "", "rto: the optimiser alone; scc: MPC with soft constraints; hcc: with hard ones",
@@ -143,7 +142,7 @@ class HccRto(
             "stack_model", [name for name in self.variables if name.startswith(prefixes[0])], prefixes
         )
         if self.mode == "rto":
-            yield Unused("mode", {*Tuning.variables, "max_temperature_rate"} - {"sample_time"})
+            yield Unused("mode", {*ConstraintTuning.variables, "max_temperature_rate"} - {"sample_time"})
         if self.mode != "hcc":
             yield Unused("mode", ["min_back_off"])
 
@@ -171,13 +170,13 @@ class HccRto(
     def initialise(self) -> None:
         # Hosts iterate this with the plant, which is the iteration of eqs. 7 and 9 run to its end.
         self.start_sampling(self.sample_time)
-        self.optimization_count = self.solver_failures = 0
+        self.optimization_count = 0
         problem = self.problem
         fed = self._present_command()
         error = self._measured - problem.at_rest(fed, self._inlets)[1]
         self.modifiers = self._plausible(error) * (self._gains > 0.0)
         self.optimal_command = problem.allowed(problem.lowest)
-        self._optimize()
+        self.solver_failures = int(not self._optimize())  # not logged: the host may be far from rest yet
         self.command, self.last_demand = self.optimal_command, self.power_setpoint
         state, outputs = problem.at_rest(self.command, self._inlets)
         self.mpc = ConstraintMpc(problem, self, self.mode == "hcc", state, self._measured - outputs)
@@ -206,7 +205,8 @@ class HccRto(
         mpc.observe(self.command, max(self.current, 0.0), self._inlets, self._measured, self.bias_gain)
         if self._optimization_due():
             self.modifiers = self.modifiers + self._gains * (self._plausible(mpc.error) - self.modifiers)
-            self._optimize()  # eqs. 8 and 9
+            if not self._optimize():  # eqs. 8 and 9
+                self.solver_failed("the last optimum is kept")
             self.optimization_count += 1
         if self.mode == "rto":
             self.command, status = self.optimal_command, Status(self.optimum_status)
@@ -229,17 +229,18 @@ class HccRto(
         least = self.min_current * self.problem.min_voltage
         return abs(self.power_setpoint - power) / max(self.power_setpoint, power, least)
 
-    def _optimize(self) -> None:
+    def _optimize(self) -> bool:
+        """Whether a new optimum was found."""
         self.optimized_demand, self.optimized_at = self.power_setpoint, self.sample_instant
         optimiser = Optimiser(self.problem, self._inlets, self.modifiers, self.power_setpoint)
         optimum = optimiser.solve()
         if optimum is None:
-            self.solver_failures += 1
             self.optimum_status = int(Status.FALLBACK)
             optimum = optimiser.described(self.optimal_command)
         else:
             self.optimum_status = int(Status.OK if optimum.meets_demand else Status.LIMITED)
         self._publish_optimum(optimum)
+        return self.optimum_status != Status.FALLBACK
 
     def _control(self) -> Status:
         mpc, previous = self.mpc, self.command
@@ -255,7 +256,7 @@ class HccRto(
         planner = mpc.planner(previous, self._inlets, self.optimal_command, tracks_voltage)
         plan = mpc.move(planner, previous, self._inlets, target, self.max_temperature_rate, doubt)
         if plan is None:  # the safe move is none: the last command is inside the limits on the inputs
-            self.solver_failures += 1
+            self.solver_failed("the commands are held")
         else:
             self.command = plan.command
         if self.current > (1.0 + CONVERTER_ERROR) * previous[CURRENT]:  # the load has not let go: feed it

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controllers.rto.planner import Forecast, Plan, Planner, Tuning
+from controllers.rto.planner import ConstraintPlanner, ConstraintTuning, NextCommand, Outlook
 from controllers.rto.problem import CURRENT, POWER, TEMPERATURE, VOLTAGE, Problem
 from controllers.toolbox.qp import WarmStart
 from fmus.numerics.arrays import Array
@@ -21,7 +21,7 @@ class ConstraintMpc:
     state_fields = ("state", "error", "bias", "rate_bias", "integrator", "warm_start", "point")
 
     def __init__(
-        self, problem: Problem, tuning: Tuning, hard: bool, state: list[float], error: Array
+        self, problem: Problem, tuning: ConstraintTuning, hard: bool, state: list[float], error: Array
     ) -> None:
         """Start at rest in `state`, where the plant's outputs exceed the model's by `error`."""
         self._problem, self._tuning, self._hard = problem, tuning, hard
@@ -67,14 +67,14 @@ class ConstraintMpc:
 
     def planner(
         self, command: Array, inlets: Sequence[float], optimal: Array, tracks_voltage: bool
-    ) -> Planner:
+    ) -> ConstraintPlanner:
         """The programme for the present point. It follows from its arguments and `point` alone."""
         point = np.concatenate([command, inlets, self.state])
         if self.point is None or (np.abs(point - self.point) > _RELINEARISE * self.point + 1e-9).any():
             self.point = point
         wanted = (self.point.tobytes(), optimal.tobytes(), tracks_voltage)
         if wanted != self._built_for:
-            self._planner = Planner(
+            self._planner = ConstraintPlanner(
                 self._problem, self._tuning, self.point, optimal, tracks_voltage, self._hard
             )
             self._built_for = wanted
@@ -82,13 +82,13 @@ class ConstraintMpc:
 
     def move(
         self,
-        planner: Planner,
+        planner: ConstraintPlanner,
         command: Array,
         inlets: Sequence[float],
         demand: float,
         max_rate: float,
         doubt: float,
-    ) -> Plan | None:
+    ) -> NextCommand | None:
         """The plan whose first move passed the check, or None if the solver failed.
 
         `doubt` is how far the voltage bias may fall, in V, if the current doubles.
@@ -96,28 +96,28 @@ class ConstraintMpc:
         problem, period = self._problem, self._tuning.sample_time
         problem.hold(command, inlets)
         slope, outputs = problem.evaluate(self.state)
-        coasting = planner.coasting(outputs, slope)
-        biased = coasting + self.bias[:, None]
-        heating = self._extra_heating(command[CURRENT])
-        biased[TEMPERATURE] += (self.rate_bias + heating) * period * np.arange(1, biased.shape[1] + 1)
-        power, voltage, temperature = (outputs + self.bias).tolist()
-        forecast = Forecast(power, voltage, temperature, biased)
+        heating, trend = self._extra_heating(command[CURRENT]), np.zeros(3)
+        trend[TEMPERATURE] = self.rate_bias + heating
+        outlook = Outlook(outputs + self.bias, slope, np.zeros(3), trend)
         checked = command
         for _ in range(_CHECKS):
-            plan = planner.plan(command, forecast, demand, max_rate, self.warm_start)
+            plan = planner.plan(command, outlook, demand, max_rate, self.warm_start)
             if plan is None or not self._hard or np.abs(plan.command / checked - 1.0).max() < _SMALL_MOVE:
                 break
-            # The linear model is poor over a large move: shift the forecast by what the full one adds.
+            # The linear model is poor over a large move: shift the outlook by what the full one adds.
             checked = plan.command
             problem.hold(checked, inlets)
             at_once = problem.evaluate(self.state)[1][VOLTAGE]
             _, later = problem.evaluate(self._after_one_sample())
-            effect, jump = planner.effect(checked - command)
-            shift = later - coasting[:, 0] - effect
+            linear, jump = planner.linear_outputs(outputs, slope, checked - command)
+            shift = later - linear
             growth = checked[CURRENT] / command[CURRENT]
             shift[TEMPERATURE] += heating * (growth**2 - 1.0) * period  # as if from a resistance
             caution = doubt * max(growth - 1.0, 0.0)
-            shift[VOLTAGE] -= caution
-            voltage = at_once + self.bias[VOLTAGE] - jump - caution
-            forecast = Forecast(power, voltage, temperature, biased + shift[:, None])
+            # The voltage at once is corrected too, and that must not move the later ones.
+            now = outputs + self.bias
+            error = at_once - jump - outputs[VOLTAGE]
+            now[VOLTAGE] += error - caution
+            shift[VOLTAGE] -= error
+            outlook = Outlook(now, slope, shift, trend)
         return plan

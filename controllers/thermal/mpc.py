@@ -7,11 +7,13 @@ import numpy as np
 from controllers.thermal import plant_model as y
 from controllers.thermal.core import AIR_MARGIN, PlantController
 from controllers.thermal.mpc_parameters import STACK_COPIES, ThermalMpcParameters
-from controllers.thermal.planning import Forecast, Horizon, SoftProblem
+from controllers.thermal.planning import Forecast, Horizon
 from controllers.thermal.plant_model import Measurements, PlantModel
 from controllers.thermal.stack_estimates import CellKalmanFilter, DirEstimate, StackEstimate
 from controllers.toolbox.checks import require_below
+from controllers.toolbox.problem import PredictiveProblem
 from controllers.toolbox.qp import WarmStart
+from controllers.toolbox.sampled import OptimisingController
 from fmus.block import Status
 from fmus.declarations import Input, Output, State
 from fmus.numerics.arrays import Array
@@ -28,7 +30,7 @@ _MARGIN, _KELVINS = 0.01, 2.0
 _COARSE = 0.9  # the share of the peak current density that a few volumes see
 
 
-class ThermalMpc(ThermalMpcParameters, PlantController):
+class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
     """Offset-free MPC of net power with limits on temperature rates (de Lange et al. 2026, section 4).
 
     It solves one QP a sample, on models linearised along its previous plan. A Kalman filter estimates the
@@ -43,7 +45,6 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
 
     max_cell_temperature = Output("K", "Estimated temperature of the cell's hottest point", nominal=1000)
     min_cell_temperature = Output("K", "Estimated temperature of the cell's coldest point", nominal=1000)
-    solver_failures: int = Output("", "Samples at which the safe move was applied", integer=True)
 
     plant = State()
     profile = State()  # the filter that resolves the cell, where the prediction model does not
@@ -89,7 +90,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         converter = ConverterParameters.read_from(self, "converter_")
         self.plant = PlantModel(stack, self._bop, converter, self.cell_count, self.sample_time)
         self.previews = np.full(self._ahead + 1, self.power_preview)
-        self.plan, self.warm_start, self.solver_failures = None, WarmStart(), 0
+        self.plan, self.warm_start = None, WarmStart()
         self.max_cell_temperature = self.min_cell_temperature = self.temperature
         # On its way to rest a host can give measurements that no model fits. The first sample tries again.
         with contextlib.suppress(ArithmeticError, ValueError):
@@ -129,9 +130,8 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         except (ArithmeticError, ValueError):  # the measurements have left the model's domain
             solved = self.plan = None
         if solved is None:
-            self.solver_failures += 1
             command[y.FUEL] = max(command[y.FUEL], self.fuel_for(command[y.CURRENT]))
-            solved = command, Status.FALLBACK
+            solved = command, self.solver_failed("the commands are held")
         (fuel_flow, air_flow, current), status = solved[0].tolist(), solved[1]
         self.fuel_flow = max(fuel_flow, self.fuel_for(self.min_current))
         self.air_flow = max(air_flow, self.air_for(self.fuel_flow))
@@ -149,7 +149,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         predicted = horizon.predict(models, outputs, slope / plant.scale(len(slope)), directions)
         commands = horizon.commands(command, directions)
 
-        problem = SoftProblem(commands.shape[-1] - 1)
+        problem = PredictiveProblem(commands.shape[-1] - 1)
         self._add_costs(problem, predicted)
         self._add_command_limits(problem, commands)
         self._add_plant_limits(problem, predicted)
@@ -160,7 +160,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         held_back = self.warm_start.active and abs(self.power_setpoint - self.power) > 0.01 * self.rated_power
         return commands[0] @ moves, Status.LIMITED if held_back else Status.OK
 
-    def _add_costs(self, problem: SoftProblem, predicted: Forecast) -> None:
+    def _add_costs(self, problem: PredictiveProblem, predicted: Forecast) -> None:
         horizon = self._horizon
         # Only the preview's changes count, so one that is biased or left unconnected does no harm.
         ahead = np.minimum(np.arange(1, horizon.samples + 1), self._ahead)
@@ -175,12 +175,10 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         # At low load more air first brings the exchanger's heat along, but in the end it always cools.
         outlet[1 + y.AIR :: 3] = -np.abs(outlet[1 + y.AIR :: 3])
         problem.track(outlet, self.target_temperature, self.temperature_weight)
-        weights = np.outer(
-            np.sqrt(horizon.lengths), [self.fuel_move_weight, self.air_move_weight, self.current_move_weight]
-        )
-        problem.track(np.diag(np.append(0.0, weights))[1:], 0.0, 1.0)
+        weights = [self.fuel_move_weight, self.air_move_weight, self.current_move_weight]
+        problem.track(horizon.unknowns, 0.0, np.outer(np.sqrt(horizon.lengths), weights))
 
-    def _add_command_limits(self, problem: SoftProblem, commands: Array) -> None:
+    def _add_command_limits(self, problem: PredictiveProblem, commands: Array) -> None:
         """These can always be met together, so they are hard."""
         fuel, air, current = (commands / self._sizes[:, None]).transpose(1, 0, 2)
         # After starvation has cut the current, it may come back from below its least.
@@ -188,39 +186,34 @@ class ThermalMpc(ThermalMpcParameters, PlantController):
         problem.limit(
             fuel, self.min_current / self.max_current, self._bop.compressor.most_flow / self._sizes[y.FUEL]
         )
-        problem.limit(air, None, max(self.most_air / self._sizes[y.AIR], air[0, 0]))
-        problem.limit(air - fuel, 0.0, None)
-        problem.limit(fuel - self._leanest * current, 0.0, None)
+        problem.limit(air, high=max(self.most_air / self._sizes[y.AIR], air[0, 0]))
+        problem.limit(air - fuel, low=0.0)
+        problem.limit(fuel - self._leanest * current, low=0.0)
         ramp = self.max_current_rate * self.sample_time / self.max_current
-        problem.limit(np.eye(commands.shape[-1])[1 + y.CURRENT :: 3], -ramp, ramp)
+        problem.limit(self._horizon.unknowns[:, y.CURRENT], -ramp, ramp)
 
-    def _add_plant_limits(self, problem: SoftProblem, predicted: Forecast) -> None:
+    def _add_plant_limits(self, problem: PredictiveProblem, predicted: Forecast) -> None:
         """Tables 2 and 5, at the end of each block."""
         rows, ends = self.plant.rows, self._horizon.ends
-        levels = predicted.levels[ends]
-        warming = self.max_temperature_rate
-        problem.limit(predicted.rates[:, rows.rated] / warming, -self.cooling_rate_ratio, 1.0, _RATE_PENALTY)
+        levels, blocks = predicted.levels[ends], range(len(ends))
+        warming = predicted.rates[:, rows.rated] / self.max_temperature_rate
+        problem.limit(warming, -self.cooling_rate_ratio, 1.0, _RATE_PENALTY, spans=blocks)
         if self.stack_model != "1D":  # which sees for itself what the inlets do to the cell
             cooling = np.array([self.max_fuel_cooling_rate, self.max_air_cooling_rate])
             rates = (levels - predicted.levels[ends - 1]) / self.sample_time
             inlets = rates[:, [y.FUEL_INLET, y.AIR_INLET]] / cooling[:, None]
             highest = [self.max_fuel_warming_rate, self.max_air_warming_rate] / cooling
-            problem.limit(inlets, -1.0, highest, _INLET_PENALTY)
+            problem.limit(inlets, -1.0, highest, _INLET_PENALTY, spans=blocks)
 
         # The flows lag differently, so commands inside these two limits do not yet put the plant inside.
         fuel, air, current = (levels[:, :3] / self._sizes[:, None]).transpose(1, 0, 2)
         spare = np.stack([AIR_MARGIN * air - (1.0 + _MARGIN) * fuel, fuel - self._leanest * current], axis=1)
-        problem.limit(spare[None], 0.0, None, _FLOW_PENALTY)
+        problem.limit(spare, low=0.0, penalty=_FLOW_PENALTY)
 
-        coldest = None if self.stack_model == "lumped" else self.min_temperature + _KELVINS
-        problem.limit(
-            levels[None, -3:, rows.temperatures],
-            coldest,
-            self.max_temperature - _KELVINS,
-            _TEMPERATURE_PENALTY,
-        )
+        coldest = -np.inf if self.stack_model == "lumped" else self.min_temperature + _KELVINS
+        hottest = self.max_temperature - _KELVINS
+        problem.limit(levels[-3:, rows.temperatures], coldest, hottest, _TEMPERATURE_PENALTY)
         least_voltage = (1.0 + _MARGIN) * self.min_cell_voltage
-        problem.limit(levels[None, :, y.VOLTAGE] / self.cell_count, least_voltage, None, _VOLTAGE_PENALTY)
-        problem.limit(
-            levels[None, :, rows.densities], None, _COARSE * self.max_current_density, _DENSITY_PENALTY
-        )
+        problem.limit(levels[:, y.VOLTAGE] / self.cell_count, low=least_voltage, penalty=_VOLTAGE_PENALTY)
+        densest = _COARSE * self.max_current_density
+        problem.limit(levels[:, rows.densities], high=densest, penalty=_DENSITY_PENALTY)

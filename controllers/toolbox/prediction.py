@@ -1,8 +1,10 @@
-"""Discretisation with a computational delay, and the prediction matrices of a linear MPC."""
+"""Discretisation with a computational delay, and the prediction behind every predictive controller."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from fmus.numerics.arrays import Array
@@ -21,43 +23,92 @@ def transition(a: Array, duration: float) -> tuple[Array, Array]:
 def discretise(model: LinearModel, period: float, delay: float = 0.0) -> tuple[Array, Array, Array]:
     """A, B1 and B2 of x(k+1) = A x(k) + B1 u(k-1) + B2 u(k) (Horálek eqs. 5.14 and 5.15)."""
     a, whole = transition(model.a, period)
-    return a, *_input_matrices(model, whole, period, delay)
-
-
-def _input_matrices(model: LinearModel, whole: Array, period: float, delay: float) -> tuple[Array, Array]:
-    """B1 and B2, from the transition's integral over the whole period."""
     after_delay = transition(model.a, period - delay)[1] if delay else whole
-    return (whole - after_delay) @ model.b, after_delay @ model.b
+    return a, (whole - after_delay) @ model.b, after_delay @ model.b
 
 
-class Prediction(NamedTuple):
-    """Outputs at samples 1 to N as `now + drift @ (dx/dt now) + forced @ moves`.
+class Stage(NamedTuple):
+    """One sample of a continuous model in velocity form. Both matrices act on dx/dt and then the move.
 
-    Starting from the present derivative instead of an operating point is the velocity form: there is no
-    offset at rest and no bump when the model is exchanged.
+    Starting from the present derivative instead of an operating point leaves no offset at rest, and no bump
+    when the model is exchanged.
     """
 
-    drift: Array  # output, sample, state
-    forced: Array  # output, sample, move (all inputs of the first move, then of the second, ...)
+    slope: Array  # gives dx/dt at the sample's end
+    change: Array  # gives the outputs' change over the sample
+
+    @classmethod
+    def of(cls, model: LinearModel, period: float, delay: float = 0.0) -> "Stage":
+        a, b, c, d = model
+        carry, integral = transition(a, period)
+        late_carry, late_integral = transition(a, period - delay) if delay else (carry, integral)
+        return cls(
+            np.concatenate([carry, late_carry @ b], axis=1),
+            np.concatenate([c @ integral, c @ (late_integral @ b) + d], axis=1),
+        )
 
 
-def predict(model: LinearModel, period: float, horizon: int, moves: int, delay: float = 0.0) -> Prediction:
-    """Prediction matrices of a continuous model, with its direct feedthrough."""
-    outputs, inputs = model.d.shape
-    a, integral = transition(model.a, period)
-    late, prompt = _input_matrices(model, integral, period, delay)
-    drift = np.empty((outputs, horizon, len(a)))
-    response = np.empty((outputs, horizon, inputs))
-    coasting, stepped = integral, prompt
-    for sample in range(horizon):
-        drift[:, sample] = model.c @ coasting
-        response[:, sample] = model.c @ stepped + model.d
-        coasting = a @ coasting + integral
-        stepped = a @ stepped + late + prompt
-    forced = np.zeros((outputs, horizon, moves * inputs))
-    for move in range(moves):
-        forced[:, move:, move * inputs : (move + 1) * inputs] = response[:, : horizon - move]
-    return Prediction(drift, forced)
+def propagate(
+    stages: Sequence[tuple[Stage, int]], outputs: Array, slope: Array, moves: Array
+) -> tuple[Array, Array]:
+    """The outputs and dx/dt at samples 0 to N, through stages that each last a number of samples.
+
+    `outputs` and `slope` are those of now, and `moves` has the inputs' change at each sample until they are
+    held. Arguments and results are predictions in the sense of `PredictiveProblem`.
+    """
+    samples, n = sum(count for _, count in stages), len(slope)
+    drives = np.zeros((samples + 1, n + moves.shape[1], slope.shape[1]))
+    drives[0, :n], drives[: len(moves), n:] = slope, moves
+    levels = np.empty((samples + 1, *outputs.shape))
+    levels[0], start = outputs, 0
+    for stage, count in stages:
+        for sample in range(start, start + count):
+            np.dot(stage.slope, drives[sample], out=drives[sample + 1, :n])
+        np.matmul(stage.change, drives[start : start + count], out=levels[start + 1 : start + count + 1])
+        start += count
+    return np.cumsum(levels, axis=0, out=levels), drives[:, :n]
+
+
+class Prediction:
+    """One model's future, for a problem that is built once. The unknowns are the moves."""
+
+    def __init__(
+        self, model: LinearModel, period: float, horizon: int, moves: Sequence[int], delay: float = 0.0
+    ) -> None:
+        """`moves` are the samples at which the inputs may change, from 0 up."""
+        (p, m), n = model.d.shape, len(model.a)
+        self.unknowns, self._none = len(moves) * m, np.zeros(p)
+        each = np.eye(3 * p + n + m + self.unknowns)
+        now, shift, trend = each[: 3 * p].reshape(3, p, -1)
+        slope, inputs = each[3 * p : 3 * p + n], each[3 * p + n : 3 * p + n + m]
+        self.moves = each[-self.unknowns :].reshape(len(moves), m, -1)  # move, input
+        self.inputs = inputs + np.cumsum(self.moves, axis=0)  # after each move
+        by_sample = np.zeros((moves[-1] + 1, m, len(each)))
+        by_sample[list(moves)] = self.moves
+        levels, _ = propagate([(Stage.of(model, period, delay), horizon)], now, slope, by_sample)
+        levels[1:] += shift + period * np.arange(1, horizon + 1)[:, None, None] * trend
+        self.outputs = levels.swapaxes(0, 1)  # output, then sample from 0 (before the first move) to N
+
+    def known(
+        self,
+        outputs: ArrayLike,
+        slope: ArrayLike,
+        inputs: Array,
+        shift: Array | None = None,
+        trend: Array | None = None,
+    ) -> Array:
+        """What a sample starts from. From sample 1 on the outputs gain `shift`, and `trend` each second."""
+        corrections = [self._none if given is None else given for given in (shift, trend)]
+        return np.concatenate([outputs, *corrections, slope, inputs])
+
+
+def predict(
+    model: LinearModel, period: float, horizon: int, moves: int, delay: float = 0.0
+) -> tuple[Array, Array]:
+    """The outputs' gains at samples 1 to N, from dx/dt and from the moves."""
+    (p, m), n = model.d.shape, len(model.a)
+    gains = Prediction(model, period, horizon, range(moves), delay).outputs[:, 1:, 3 * p :]
+    return gains[..., :n].copy(), gains[..., n + m :].copy()
 
 
 def accumulation(moves: int, inputs: int) -> Array:

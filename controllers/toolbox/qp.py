@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import osqp
 from numpy.typing import NDArray
-from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dtrtri
 from scipy.optimize import nnls
 from scipy.sparse import csc_matrix, identity
 
@@ -41,10 +41,9 @@ class QuadraticProgram:
 
     def __init__(self, hessian: Array, rows: Array) -> None:
         # With H = LL' and z = L'x + inv(L) g, the problem is the shortest z inside the constraints.
-        size = len(hessian)
-        self._unwhiten = solve_triangular(np.linalg.cholesky(hessian), np.eye(size), lower=True).T
+        self._unwhiten = dtrtri(np.linalg.cholesky(hessian).T)[0]
         whitened = rows @ self._unwhiten
-        self._lengths = np.maximum(np.linalg.norm(whitened, axis=1), 1e-12)
+        self._lengths = np.maximum(np.sqrt(np.einsum("ij,ij->i", whitened, whitened)), 1e-12)
         self._rows = whitened / self._lengths[:, None]
         self._osqp: Any = None
         self.osqp_calls = 0

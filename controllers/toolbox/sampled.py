@@ -56,3 +56,24 @@ class SampledController(Block):
             self.sample_count += 1
             self.move_due = instant + self._delay
         self.status = self.sample_status
+
+
+class OptimisingController(SampledController):
+    """A controller that solves a problem at each sample, and has a safe move for when that fails."""
+
+    solver_failures: int = Output(
+        "", "Solves that found no answer, so that a safe move applied", integer=True
+    )
+
+    failure_logged = State()
+
+    def start_sampling(self, period: float, delay: float = 0.0) -> None:
+        super().start_sampling(period, delay)
+        self.solver_failures, self.failure_logged = 0, False
+
+    def solver_failed(self, consequence: str) -> Status:
+        """Count a failure, log the first one, and return the sample's status."""
+        if not self.failure_logged:
+            self.warn(f"no move was found at {self.sample_instant:g} s, so {consequence}")
+        self.solver_failures, self.failure_logged = self.solver_failures + 1, True
+        return Status.FALLBACK
