@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from cosim.loading.scenario import load_scenario
 from cosim.loading.schema import ScoreTable
 from cosim.loading.scoring import Limit, Scoring
-from cosim.recording.kpis import Scorer, WindowRate
+from cosim.recording.kpis import Scorer
+from cosim.recording.steps import WindowRate
 from cosim.recording.thinning import Thinner
 
 
@@ -51,15 +52,17 @@ def chunks(length, size):
     return [slice(start, start + size) for start in range(0, length, size)]
 
 
-@given(st.integers(1, 60), st.sampled_from([0.03, 0.25, 1.0, 2.0]))
-def test_the_window_rate_does_not_depend_on_chunks(size, window):
-    time = np.arange(101) / 10
-    values, rate = time**2, WindowRate(window)
-    ends = np.floor(time / window + 1e-9) * window
-    expected = (np.interp(ends, time, values) - np.interp(ends - window, time, values)) / window
-    np.testing.assert_allclose(
-        np.concatenate([rate.of(time[c], values[c]) for c in chunks(101, size)]), expected
-    )
+@given(st.integers(1, 60), st.integers(1, 7), st.sampled_from([3, 25, 100, 130]), st.integers(0, 99))
+def test_the_rate_is_the_worst_over_every_window_whatever_the_chunks(size, step, hundredths, seed):
+    rows, window = np.arange(106), hundredths / 100
+    time, fresh = rows / 10, rows % step == 0
+    values = np.random.default_rng(seed).normal(size=106).cumsum()[rows // step * step]
+    fine = np.interp(np.arange(-hundredths, 1051) / 100, time[fresh], values[fresh])
+    expected = np.abs(fine[hundredths:] - fine[:-hundredths])[: 10 * rows[fresh][-1] + 1].max() / window
+    rate = WindowRate(window)
+    found = np.concatenate([rate.of(time[c], values[c], fresh[c]) for c in chunks(106, size)])
+    assert np.abs(found).max() == pytest.approx(expected)
+    np.testing.assert_allclose(found, WindowRate(window).of(time, values, fresh))
 
 
 @given(st.integers(1, 12))

@@ -18,34 +18,6 @@ Chunk = Mapping[str, Array]
 _MOST_STEPS_LISTED = 200
 
 
-class WindowRate:
-    """A variable's change over consecutive windows, per second. Each shows until the next window ends."""
-
-    def __init__(self, window: float) -> None:
-        self._window = window
-        self._edges = 0  # passed so far
-        self._last: tuple[float, float] | None = None  # row
-        self._at_edge = self._rate = 0.0
-
-    def of(self, time: Array, values: Array) -> Array:
-        if self._last is None:
-            self._last, self._at_edge = (time[0], values[0]), values[0]
-        passed = np.floor(time / self._window + 1e-9).astype(int)
-        if passed[-1] == self._edges:
-            rates = np.full(len(time), self._rate)
-        else:
-            # Only the windows that some row shows are needed, however short the window is.
-            shown, position = np.unique(passed, return_inverse=True)
-            known = np.append(self._last[0], time), np.append(self._last[1], values)
-            ends = np.interp(shown * self._window, *known)
-            starts = np.interp((shown - 1) * self._window, *known)
-            starts[shown == self._edges + 1] = self._at_edge
-            rates = np.where(shown == self._edges, self._rate, (ends - starts) / self._window)[position]
-            self._edges, self._at_edge, self._rate = passed[-1], ends[-1], rates[-1]
-        self._last = (time[-1], values[-1])
-        return rates
-
-
 class Statistics:
     """Running statistics of one series."""
 

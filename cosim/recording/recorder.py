@@ -8,8 +8,9 @@ import numpy as np
 
 from cosim.engine.slave import Buffer
 from cosim.loading.scoring import Scoring, rate_of
-from cosim.recording.kpis import Scorer, WindowRate
+from cosim.recording.kpis import Scorer
 from cosim.recording.spreadsheet import spreadsheet_text
+from cosim.recording.steps import WindowRate
 from cosim.recording.thinning import Thinner
 from fmus.numerics.arrays import Array
 
@@ -48,7 +49,7 @@ class Recorder:
         self.row_count += len(table)
         chunk = dict(zip(self._columns, table.T, strict=True))
         for variable, rate in self._rates.items():
-            chunk[rate_of(variable)] = rate.of(chunk["time"], chunk[variable])
+            chunk[rate_of(variable)] = rate.of(chunk["time"], chunk[variable], np.ones(len(table), bool))
         for column, thinner in self.thinners.items():
             thinner.add(chunk["time"], chunk[column])
         joined = (
