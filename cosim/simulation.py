@@ -136,7 +136,7 @@ def _run(
     stretch = least = min(scenario.record_step, *(member.step for member in master.members))
     chunk = _CHUNK_ROWS * scenario.record_step
     try:
-        while master.tick < scenario.stop and not interrupted.is_set():
+        while master.tick < min(scenario.stop, master.end) and not interrupted.is_set():
             started = perf_counter()
             # Chunks end at fixed ticks, so that the KPIs' sums round the same way on every machine.
             chunk_end = min(master.tick - master.tick % chunk + chunk, scenario.stop)
@@ -149,11 +149,11 @@ def _run(
                 min(2 * stretch, chunk) if perf_counter() - started < _POLL else max(stretch // 2, least)
             )
             if progress is not None:
-                progress(master.time)
-        recorder.record(master.row())
+                progress(master.time - master.start)
+        master.finish(recorder.record)
     except RunError as error:
         return "failed", str(error)
-    if master.tick < scenario.stop:
+    if master.tick < min(scenario.stop, master.end):
         return "interrupted", f"interrupted at {master.time:g} s"
     return "finished", ""
 
@@ -162,12 +162,13 @@ def _controller_time(master: Master) -> dict[str, float]:
     """Wall time inside the controller's steps. It varies from run to run, unlike every other KPI."""
     member = next(member for member in master.members if member.name == CONTROLLER)
     slot = master.slots.get(f"{CONTROLLER}.sample_count")
+    elapsed = master.time - master.start
     samples = member.steps if slot is None else int(master.bus[slot])
     return {
         "samples": samples,
         "per_sample": member.busy / max(samples, 1),
         "slowest_step": member.slowest,
-        "real_time_ratio": member.busy / master.time if master.time else 0.0,  # de Lange et al., eq. 19
+        "real_time_ratio": member.busy / elapsed if elapsed else 0.0,  # de Lange et al., eq. 19
     }
 
 

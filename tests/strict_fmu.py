@@ -10,7 +10,7 @@ from pathlib import Path
 
 import fmpy
 
-from tests.support import require
+from tests.support import Run, cli, require
 
 BINARY = f"binaries/{fmpy.platform}/Strict{fmpy.sharedLibraryExtension}"
 DESCRIPTION = """<?xml version="1.0" encoding="UTF-8"?>
@@ -67,3 +67,56 @@ def pack(path, edits=None, files=None):
             if content is not None:
                 archive.writestr(name, content)
     return path
+
+
+_PORTS = """
+<ScalarVariable name="v" valueReference="4" causality="input"><Real start="0"/></ScalarVariable>
+<ScalarVariable name="bias" valueReference="5" causality="parameter" variability="fixed">
+  <Real start="0"/></ScalarVariable>
+<ScalarVariable name="first" valueReference="6" initial="approx"><Real start="0"/></ScalarVariable>
+<ScalarVariable name="end_time" valueReference="7" causality="parameter" variability="fixed">
+  <Real start="1e99"/></ScalarVariable>
+<ScalarVariable name="tolerance" valueReference="8" causality="output"><Real/></ScalarVariable>
+<ScalarVariable name="logged" valueReference="9" causality="output"><Real/></ScalarVariable>
+<ScalarVariable name="mode" valueReference="3" causality="parameter" variability="fixed">
+  <Enumeration declaredType="Mode" start="1"/></ScalarVariable>
+<ScalarVariable name="mode_plus_text" valueReference="4" causality="output" variability="discrete">
+  <Integer/></ScalarVariable>
+<ScalarVariable name="text" valueReference="1" causality="input" variability="discrete">
+  <String start=""/></ScalarVariable>
+<ScalarVariable name="echo.text" valueReference="2" causality="output" variability="discrete">
+  <String/></ScalarVariable>
+</ModelVariables>"""
+_TYPES = """<TypeDefinitions><SimpleType name="Mode"><Enumeration><Item name="off" value="1"/>
+<Item name="low" value="2"/><Item name="high" value="5"/></Enumeration></SimpleType></TypeDefinitions>
+<LogCategories><Category name="logFmi2Call"/><Category name="logStatusError"/></LogCategories>
+"""
+
+
+def pack_model(path, words, edits=None):
+    """One of the other models in strict_fmu.c. With the word "vague" it declares no dependencies."""
+    direct = "1 11" if words.split()[0] in ("sum", "quotient", "root") else ""
+    needs = {2: direct, 4: "3", 6: "5", 15: "", 16: "", 18: "19", 20: "19"}
+    unknowns = "".join(
+        f'<Unknown index="{index}"' + ("/>" if "vague" in words else f' dependencies="{inputs}"/>')
+        for index, inputs in needs.items()
+    )
+    own = {
+        "{strict}": f"{{strict {words}}}",
+        "<CoSimulation": f'<CoSimulation canGetAndSetFMUstate="{str("rewinds" in words).lower()}"',
+        "<DefaultExperiment": _TYPES + "<DefaultExperiment",
+        "</ModelVariables>": _PORTS,
+        '<Unknown index="2"/><Unknown index="4"/><Unknown index="6"/>': unknowns,
+    }
+    return pack(path, own | (edits or {}))
+
+
+def run_legally(path, *settings, code=0):
+    """Run a scenario or an SSP by the command, and check that every call was one that FMI allows."""
+    trace, out = path.with_name("trace"), path.with_name("out")
+    trace.write_text("")
+    options = [f"--set={setting}" for setting in settings]
+    result = cli("run", path, "--out", out, *options, env={"STRICT_TRACE": str(trace)})
+    assert "ILLEGAL" not in trace.read_text() and "Traceback" not in result.stderr, result.stderr
+    assert result.returncode == code, result.stderr
+    return result.stderr if code else Run(out)

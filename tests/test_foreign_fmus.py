@@ -62,7 +62,7 @@ def test_a_c_fmu_runs_at_three_rates_with_every_type(tmp_path):
     ("call", "time", "status", "code", "expected"),
     [
         ("DoStep", 1, 1, 0, START + END),
-        ("DoStep", 1, 2, 1, START + END),
+        ("DoStep", 1, 2, 1, [*START, "GetBooleanStatus", *END]),
         ("DoStep", 1, 3, 1, [*START, "FreeInstance"]),
         ("DoStep", 1, 4, 1, START),
         ("SetReal", 1, 3, 1, [*START, "FreeInstance"]),

@@ -2,52 +2,36 @@
 
 Time is a count of ticks. When a component's step begins it gets the values that are current then, and its
 outputs become current when the step ends. No component sees another's result early, so their order
-does not matter, and no output is read after a set without a step between.
+does not matter, and no output is read after a set without a step between. Components whose inputs feed
+through to their outputs are the exception that stages.py deals with.
 """
 
 import math
 from array import array
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
-
-from cosim.engine.fixed_point import solve_loop
-from cosim.engine.slave import Buffer, Slave, SlaveError
+from cosim.engine.members import Link, Member, Shape, shape_of
+from cosim.engine.rest import find_rest
+from cosim.engine.slave import Buffer, FullSlave, Slave, SlaveEnded, SlaveError
+from cosim.engine.stages import StageRunner
 from cosim.engine.system import SIGNALS, System
-from cosim.errors import RunError
-from fmus.numerics.arrays import Array
-
-
-@dataclass(slots=True)
-class Member:
-    """A component in the run, with the time it has spent stepping."""
-
-    name: str
-    slave: Slave
-    step: int
-    duration: float
-    inputs: slice
-    outputs: slice
-    wires: list[tuple[int, int]] = field(default_factory=list)  # from and to, on the bus
-    feeds_discrete: bool = False
-    due: int = 0  # tick at which its next step begins
-    stepping: bool = False
-    changed: bool = True  # its inputs differ from what it was last given
-    steps: int = 0
-    busy: float = 0.0  # s
-    slowest: float = 0.0  # s
+from cosim.engine.texts import Texts
 
 
 class Master:
-    """All values live on one bus: the time, the signals, then each component's inputs and outputs."""
+    """All values live on one bus: the time, the signals, then each component's inputs and outputs.
+
+    Behind these columns lie the String variables that are wired, and the values that wires have changed.
+    """
 
     def __init__(self, system: System, slaves: Mapping[str, Slave]) -> None:
         self.system = system
         self.tick = 0
-        self.start = 0.0
+        self.start = system.start
+        self.end: float = math.inf  # tick at which a component ends the run
+        self._last_row = b""
         self.warnings: list[str] = []
         self._watcher: Callable[[Buffer], object] | None = None
         self._numerator, self._denominator = system.tick_length().as_integer_ratio()
@@ -65,27 +49,42 @@ class Master:
             self.members.append(Member(name, slave, step, system.seconds(step), inputs, outputs))
 
         self.slots = {column: slot for slot, column in enumerate(self.columns)}
-        by_name = {member.name: member for member in self.members}
         self._signals = [
             (self.slots[f"{SIGNALS}.{name}"], signal.at)
             for name, signal in system.signals.items()
             if name not in noises
         ]
-        # A noisy wire passes through a slot of its own, behind the recorded ones.
-        self._noisy: list[tuple[int, int, Callable[[float], float]]] = []
+        self._shaped: list[tuple[int, int, Shape]] = []  # from and to, on the bus
+        self._connect({member.name: member for member in self.members})
+
+    def _connect(self, members: dict[str, Member]) -> None:
+        system = self.system
+        ends = sorted({end for wire in system.wires if wire.text for end in (wire.source, wire.target)})
+        text_slots = {end: slot for slot, end in enumerate(ends, len(self.columns))}
+        self.slots |= text_slots
         for wire in sorted(system.wires, key=lambda wire: wire.target):
-            source = self.slots[wire.source]
-            if wire.noise is not None:
-                self._noisy.append(
-                    (source, len(self.columns) + len(self._noisy), system.signals[wire.noise].at)
-                )
-                source = self._noisy[-1][1]
-            by_name[wire.target.partition(".")[0]].wires.append((source, self.slots[wire.target]))
             component, _, variable = wire.source.partition(".")
-            if component in by_name and variable in slaves[component].discrete:
-                by_name[component].feeds_discrete = True
-        self.bus = array("d", bytes(8 * (len(self.columns) + len(self._noisy))))
+            giver, taker = members.get(component), members[wire.target.partition(".")[0]]
+            whole = wire.text or (giver is not None and variable in giver.slave.discrete)
+            source, target = self.slots[wire.source], self.slots[wire.target]
+            shape = shape_of(wire, system.signals)
+            taker.links.append(Link(wire, giver, source, target, shape, whole))
+            if shape is not None:
+                self._shaped.append((source, len(self.slots) + len(self._shaped), shape))
+                source = self._shaped[-1][1]
+            taker.wires.append((source, target))
+            if giver is not None and whole:
+                giver.feeds_discrete = True
+        self.bus = array("d", bytes(8 * (len(self.slots) + len(self._shaped))))
         self._view = memoryview(self.bus).cast("B").cast("d")
+        texts = Texts(self._view, list(text_slots.values()))
+        for end, slot in text_slots.items():
+            component, _, variable = end.partition(".")
+            cast(FullSlave, members[component].slave).carry_text(variable, slot, texts)
+        self._stages = [
+            StageRunner([members[name] for name in stage.components], self.bus, self.columns)
+            for stage in system.stages
+        ]
 
     @property
     def time(self) -> float:
@@ -100,55 +99,32 @@ class Master:
         for member in self.members:
             member.feeds_discrete |= member.name in discrete_of
 
-    def _failure(self, member: Member, cause: object) -> RunError:
-        return RunError(f"component '{member.name}' failed at {self.time:g} s: {cause}")
-
-    def initialise(self, start: float = 0.0) -> None:
+    def initialise(self, start: float | None = None) -> None:
         """Bring all components to their joint rest through FMI's initialisation mode."""
-        self.start = start
-        try:
-            for member in self.members:
-                values = self.system.components[member.name].values
-                member.slave.open(values, start, self._view[member.inputs], self._view[member.outputs])
-        except SlaveError as error:
-            raise self._failure(member, error) from error
-        bus = np.frombuffer(self.bus)
-        wires = [wire for member in self.members for wire in member.wires]
-        sources, targets = [source for source, _ in wires], [target for _, target in wires]
-
-        def respond(inputs: Array) -> Array:
-            bus[targets] = inputs
-            self._for_all(lambda slave: slave.write())
-            self._for_all(lambda slave: slave.read())
-            self._check_finite()
-            self.update_signals()
-            return bus[sources]
-
-        # Signals are known from the outset; every other input starts from its own start value.
+        self.start = start = self.system.start if start is None else start
+        view, components = self._view, self.system.components
+        self._for_all(
+            lambda m: m.slave.open(components[m.name].values, start, view[m.inputs], view[m.outputs])
+        )
         self.update_signals()
-        known = {slot for slot, _ in self._signals}
-        solution, worst = solve_loop(respond, bus[[s if s in known else t for s, t in wires]])
-        self._for_all(lambda slave: slave.take_warnings())  # about values on the way to the solution
-        respond(solution)
-        if worst is not None:
-            self.warnings.append(
-                f"the run does not start at rest: {self.columns[targets[worst]]} did not settle"
-            )
-        self._for_all(lambda slave: slave.begin())
-        self._for_all(lambda slave: slave.read())
+        unsettled = find_rest(self.members, self.bus, any(stage.is_loop for stage in self._stages))
+        self._check_finite()
+        self.update_signals()
+        if unsettled is not None:
+            self.warnings.append(f"the run does not start at rest: {unsettled} did not settle")
+        self._for_all(lambda member: member.slave.begin())
+        self._for_all(lambda member: member.slave.read())
 
-    def _for_all(self, action: Callable[[Slave], object]) -> None:
+    def _for_all(self, action: Callable[[Member], object]) -> None:
         for member in self.members:
             try:
-                action(member.slave)
+                action(member)
             except SlaveError as error:
-                raise self._failure(member, error) from error
+                raise member.failure(self.time, error) from error
 
     def _check_finite(self) -> None:
         for member in self.members:
-            for slot in range(member.outputs.start, member.outputs.stop):
-                if not math.isfinite(self.bus[slot]):
-                    raise self._failure(member, f"{self.columns[slot]} is {self.bus[slot]}")
+            member.check_finite(self.bus, self.columns, self.time)
 
     def update_signals(self) -> None:
         """Bring the time and the signals on the bus up to the present tick."""
@@ -156,8 +132,8 @@ class Master:
         bus[0] = time = self.time
         for slot, signal in self._signals:
             bus[slot] = signal(time)
-        for source, slot, noise in self._noisy:
-            bus[slot] = bus[source] + noise(time)
+        for source, slot, shape in self._shaped:
+            bus[slot] = shape(bus[source], time)
 
     def _pass_values(self) -> list[Member]:
         """Give the current values to the components whose step begins now."""
@@ -179,6 +155,13 @@ class Master:
         self._pass_values()
         return self._view[: len(self.columns)]
 
+    def finish(self, record: Callable[[Buffer], object]) -> None:
+        """Record the last row, unless a component ended the run on a row that is recorded already."""
+        if self.tick == self.end:  # the whole-numbered outputs were not expected to be looked at
+            self._for_all(lambda member: member.stepping or member.slave.read())
+        if bytes(row := self.row()) != self._last_row:
+            record(row)
+
     def advance(
         self,
         until: int,
@@ -187,7 +170,8 @@ class Master:
         stop: float = math.inf,
     ) -> None:
         """Run to tick `until`, recording the rows before it. No step is begun that would end after `stop`."""
-        members, row = self.members, self._view[: len(self.columns)]
+        members, stages, row = self.members, self._stages, self._view[: len(self.columns)]
+        until = int(min(until, self.end))
         watcher = self._watcher
         try:
             while (tick := self.tick) < until:
@@ -204,11 +188,21 @@ class Master:
                     member.due = tick + member.step
                     if member.due > stop:
                         continue
+                    if member.deferred:
+                        member.began = time
+                        continue
                     if member.changed:
                         member.slave.write()
                         member.changed = False
                     started = perf_counter()
-                    member.slave.step(time, member.duration)
+                    try:
+                        member.slave.step(time, member.duration)
+                    except SlaveEnded as ending:
+                        reached = round((ending.time - self.start) * self._denominator / self._numerator)
+                        member.due = min(max(reached, tick), member.due)
+                        until = min(until, self._end_at(member.due, member, ending))
+                        if record is not None and tick % record_step == 0:
+                            self._last_row = bytes(row)
                     spent = perf_counter() - started
                     member.stepping = True
                     member.steps += 1
@@ -225,9 +219,24 @@ class Master:
                         # Counters and flags cost a call of their own, so skip them if no one will look.
                         seen = -following % record_step < member.step or following + member.step > until
                         member.slave.read(seen or member.feeds_discrete)
+                if stages and self._run_stages():
+                    break
         except SlaveError as error:
-            raise self._failure(member, error) from error
+            raise member.failure(self.time, error) from error
         self._check_finite()
+
+    def _run_stages(self) -> bool:
+        """Take the deferred steps that end now. Returns whether the run ends here."""
+        self.update_signals()
+        for stage in self._stages:
+            for member, ending in stage.run(self.tick, self.bus[0], self.warnings):
+                self._end_at(self.tick, member, ending)
+        return self.tick == self.end
+
+    def _end_at(self, tick: int, member: Member, ending: SlaveEnded) -> int:
+        self.end = min(self.end, tick)
+        self.warnings.append(f"{member.name} ended the run at {ending.time:.15g} s")
+        return tick
 
     def save(self) -> dict[str, Any]:
         """The master's own state as plain data. The components' states are theirs to save."""

@@ -6,9 +6,10 @@ import math
 import re
 import zipfile
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import fromstring
 from xml.parsers import expat
 
 import fmpy
@@ -21,7 +22,9 @@ from fmus.declarations import Value, Variable
 from fmus.fmi.builder import build_fmu
 
 _DESCRIPTION = "modelDescription.xml"
-_BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
+BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
+
+Meaning = tuple[dict[str, int], float, float]  # of a unit: base exponents, factor and offset
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,26 @@ class FmuFile:
     identifier: str
     variables: dict[str, Variable]  # inputs, outputs and parameters
     references: dict[str, int]
-    units: dict[str, tuple[dict[str, int], float, float]]  # base exponents, factor and offset
+    units: dict[str, Meaning]
     default_step: float | None
     python: bool  # made with pythonfmu
+    ours: bool  # made from a Block
+    starts: dict[str, Variable]  # the outputs and local variables that take a start value
+    items: dict[str, dict[str, int]]  # of each Enumeration variable
+    relative: frozenset[str]  # variables that are differences, so that a unit's offset does not apply
+    feedthrough: dict[str, list[str]]  # from an input to the outputs that are declared to depend on it
+    undeclared: list[str]  # outputs that do not say what they depend on
+    has_states: bool
+    can_rewind: bool
+    tolerance: float | None
+    log_categories: list[str]
+
+    @functools.cached_property
+    def settable(self) -> dict[str, Variable]:
+        return {name: v for name, v in self.variables.items() if v.causality != "output"} | self.starts
 
     def named(self, causality: str) -> list[str]:
-        """Variables of one causality. Text cannot be wired or recorded, so it counts only as a parameter."""
+        """Variables of one causality. Text is not recorded, so it counts only as a parameter."""
         return [
             name
             for name, variable in self.variables.items()
@@ -80,7 +97,7 @@ def _open_file(path: Path, version: tuple[int, ...]) -> FmuFile:
             )
         text = archive.read(members[_DESCRIPTION])
         try:
-            fmu = _describe(path, _read_description(text), "resources/slavemodule.txt" in members)
+            fmu = _describe(path, text, "resources/slavemodule.txt" in members)
         except InputError:
             raise
         except Exception as error:  # fmpy raises plain Exceptions
@@ -126,7 +143,8 @@ def _check_binary(identifier: str, members: Members) -> None:
     raise InputError(f"it has {found}; export it for this platform, {fmpy.platform}{sources}")
 
 
-def _describe(path: Path, description: Any, python: bool) -> FmuFile:
+def _describe(path: Path, text: bytes, python: bool) -> FmuFile:
+    description = _read_description(text)
     exposed = [v for v in description.modelVariables if v.causality in ("input", "output", "parameter")]
     if twice := [name for name, count in Counter(v.name for v in exposed).items() if count > 1]:
         raise ValueError(f"it declares '{twice[0]}' twice")
@@ -134,32 +152,83 @@ def _describe(path: Path, description: Any, python: bool) -> FmuFile:
         raise ValueError("its guid or a variable's name is missing")
     units = {
         unit.name: (
-            {base: getattr(unit.baseUnit, base) for base in _BASE_UNITS if getattr(unit.baseUnit, base)},
+            {base: getattr(unit.baseUnit, base) for base in BASE_UNITS if getattr(unit.baseUnit, base)},
             unit.baseUnit.factor,
             unit.baseUnit.offset,
         )
         for unit in description.unitDefinitions
         if unit.baseUnit is not None
     }
-    step = float((description.defaultExperiment and description.defaultExperiment.stepSize) or 0.0)
+    step, tolerance = (
+        float(getattr(description.defaultExperiment, key, None) or 0.0) for key in ("stepSize", "tolerance")
+    )
+    started = [
+        v
+        for v in description.modelVariables
+        if v.causality in ("output", "local")
+        and v.initial in ("exact", "approx")
+        and v.variability != "constant"
+    ]
+    known = [*started, *exposed]
+    feedthrough, undeclared = _dependencies(description)
     return FmuFile(
         path=path,
         name=description.modelName or path.stem,
         guid=description.guid,
         identifier=description.coSimulation.modelIdentifier,
         variables={v.name: _variable(v) for v in exposed},
-        references={v.name: v.valueReference for v in exposed},
+        references={v.name: v.valueReference for v in known},
         units=units,
         default_step=step if 0.0 < step < math.inf else None,
         python=python,
+        ours=(description.generationTool or "").startswith("sofc-cosim "),
+        starts={v.name: replace(_variable(v), causality="parameter") for v in started},
+        items={
+            v.name: {item.name: int(item.value) for item in v.declaredType.items}
+            for v in known
+            if v.type == "Enumeration" and v.declaredType is not None
+        },
+        relative=_differences(text).union(v.name for v in known if _fact(v, "relativeQuantity")),
+        feedthrough=feedthrough,
+        undeclared=undeclared,
+        has_states=bool(description.derivatives),
+        can_rewind=description.coSimulation.canGetAndSetFMUstate,
+        tolerance=tolerance if 0.0 < tolerance < math.inf else None,
+        log_categories=[category.name for category in description.logCategories],
     )
 
 
-def _variable(declared: Any) -> Variable:
-    def fact(name: str) -> Any:
-        own = getattr(declared, name)
-        return own if own is not None else getattr(declared.declaredType, name, None)
+def _dependencies(description: Any) -> tuple[dict[str, list[str]], list[str]]:
+    declared = {unknown.variable.name: unknown.dependencies for unknown in description.outputs}
+    feedthrough: dict[str, list[str]] = {}
+    undeclared = []
+    for output in description.modelVariables:
+        if output.causality == "output" and output.variability != "constant":
+            if declared.get(output.name) is None:
+                undeclared.append(output.name)
+            for known in declared.get(output.name) or []:
+                if known.causality == "input":
+                    feedthrough.setdefault(known.name, []).append(output.name)
+    return feedthrough, undeclared
 
+
+def _differences(text: bytes) -> frozenset[str]:
+    """fmpy reads relativeQuantity on a type, but misses it on a variable."""
+    variables = fromstring(text).iterfind("ModelVariables/*") if b"relativeQuantity" in text else []
+    return frozenset(
+        variable.attrib["name"]
+        for variable in variables
+        if any(real.get("relativeQuantity") in ("true", "1") for real in variable.iterfind("Real"))
+    )
+
+
+def _fact(declared: Any, name: str) -> Any:
+    own = getattr(declared, name)
+    return own if own is not None else getattr(declared.declaredType, name, None)
+
+
+def _variable(declared: Any) -> Variable:
+    fact = functools.partial(_fact, declared)
     start: Value
     if declared.type == "String":
         start = declared.start or ""

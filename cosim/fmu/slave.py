@@ -2,6 +2,8 @@
 
 import contextlib
 import ctypes
+import math
+import re
 from collections import deque
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,15 +13,18 @@ from fmpy import calloc, fmi2, free
 from fmpy.fmi1 import FMICallException
 from fmpy.logging import addLoggerProxy
 
-from cosim.engine.slave import Buffer, SlaveError
+from cosim.engine.slave import Buffer, SlaveEnded, SlaveError
+from cosim.engine.texts import Texts
 from cosim.errors import InputError
 from cosim.fmu.archive import unpacked
 from cosim.fmu.file import FmuFile, unpack
 from fmus.declarations import Value
 
-_WARNING, _DISCARD, _FATAL = 1, 2, 4  # fmi2Status
+_WARNING, _DISCARD, _ERROR, _FATAL = 1, 2, 3, 4  # fmi2Status
 _STATUS_NAMES = {2: "fmi2Discard", 3: "fmi2Error", 4: "fmi2Fatal", 5: "fmi2Pending"}
 _MOST_MESSAGES = 100
+_MOST_CHATTER = 20  # messages of status fmi2OK, after which an FMU is asked to log only its troubles
+_TROUBLE = re.compile("warn|discard|error|fatal|assert", re.IGNORECASE)  # in a log category's name
 _SUFFIX = {float: "Real", int: "Integer", bool: "Boolean", str: "String"}
 
 
@@ -36,17 +41,34 @@ class FmuSlave:
         self._errors: deque[str] = deque(maxlen=_MOST_MESSAGES)  # the last one is the cause of a failure
         self._fmu: Any = None
         self._running = False
-        self._worst = 0
+        self._worst = self._chatter = 0
+        self._last_logged = 0  # the status of the last of `_errors`
+        self._state = ctypes.c_void_p()
+        self._text_inputs: list[tuple[str, int, Texts]] = []
+        self._text_outputs: list[tuple[str, int, Texts]] = []
 
     def _kind(self, name: str) -> type:
-        return type(self._file.variables[name].default)
+        return type((self._file.variables.get(name) or self._file.starts[name]).default)
 
     def _log(
         self, environment: int, instance: bytes, status: int, category: bytes, message: bytes | None
     ) -> None:
-        if message and (status >= _DISCARD or (status == _WARNING and len(self._warnings) < _MOST_MESSAGES)):
+        if status < _WARNING:
+            self._chatter += 1
+            if self._chatter == _MOST_CHATTER:  # the FMU cannot be called from inside its own call
+                self._do_step = self._quieten_and_step
+        elif message and (status >= _DISCARD or len(self._warnings) < _MOST_MESSAGES):
+            self._last_logged = status if status >= _DISCARD else self._last_logged
             kept = self._errors if status >= _DISCARD else self._warnings
             kept.append(" ".join(message.decode(errors="replace").split()))
+
+    def _quieten_and_step(self, time: float, duration: float, final: int) -> int:
+        """Logging starts on, since some FMUs report nothing otherwise. But others then log every call."""
+        self._do_step = self._plain_step
+        self._call(self._fmu.setDebugLogging, False, [])
+        if kept := [name for name in self._file.log_categories if _TROUBLE.search(name)]:
+            self._call(self._fmu.setDebugLogging, True, kept)
+        return self._plain_step(time, duration, final)
 
     def _refusal(self, call: str, status: int) -> SlaveError:
         self._worst = max(self._worst, status)
@@ -64,22 +86,41 @@ class FmuSlave:
     def open(self, values: Mapping[str, Value], start: float, inputs: Buffer, outputs: Buffer) -> None:
         self._instantiate()
         file, fmu = self._file, self._fmu
-        self._call(fmu.setupExperiment, startTime=start)
+        do_step = fmu.dll["fmi2DoStep"]
+        do_step.argtypes = [ctypes.c_void_p, ctypes.c_double, ctypes.c_double, ctypes.c_int]
+        self._plain_step: Callable[[float, float, int], int] = partial(do_step, fmu.component)
+        self._do_step = self._plain_step if self._chatter < _MOST_CHATTER else self._quieten_and_step
+        self._call(fmu.setupExperiment, tolerance=file.tolerance, startTime=start)
         self._set(values, "parameter")
         self._call(fmu.enterInitializationMode)
         self._set(values, "input")  # FMI 2.0 does not allow it earlier
+        for name, slot, texts in self._text_inputs:
+            texts.put(slot, str(values.get(name, file.variables[name].default)).encode())
         self._input_buffer, self._output_buffer = inputs, outputs
         for slot, name in enumerate(self.inputs):
             self._input_buffer[slot] = float(values.get(name, file.variables[name].default))
         self._set_reals, self._discrete_setters = self._transfers("Set", self.inputs, inputs)
         self._get_reals, self._discrete_getters = self._transfers("Get", self.outputs, outputs)
-        do_step = fmu.dll["fmi2DoStep"]
-        do_step.argtypes = [ctypes.c_void_p, ctypes.c_double, ctypes.c_double, ctypes.c_int]
-        self._do_step = partial(do_step, fmu.component)
+        # As calls with no numbers to copy, so that an FMU without String wires pays nothing for them.
+        self._discrete_setters += [(partial(self._set_text, *port), [], 0) for port in self._text_inputs]
+        self._discrete_getters += [(partial(self._get_text, *port), [], 0) for port in self._text_outputs]
+
+    def carry_text(self, variable: str, slot: int, texts: Texts) -> None:
+        is_input = self._file.variables[variable].causality == "input"
+        (self._text_inputs if is_input else self._text_outputs).append((variable, slot, texts))
+
+    def _set_text(self, name: str, slot: int, texts: Texts) -> Any:
+        reference = (ctypes.c_uint * 1)(self._file.references[name])
+        text = (ctypes.c_char_p * 1)(texts.get(slot))
+        return self._call(self._fmu.fmi2SetString, self._fmu.component, reference, 1, text)
+
+    def _get_text(self, name: str, slot: int, texts: Texts) -> int:
+        texts.put(slot, self._call(self._fmu.getString, [self._file.references[name]])[0] or b"")
+        return 0
 
     def _set(self, values: Mapping[str, Value], causality: str) -> None:
         for name, value in values.items():
-            if self._file.variables[name].causality == causality:
+            if self._file.settable[name].causality == causality:
                 setter = getattr(self._fmu, f"set{_SUFFIX[self._kind(name)]}")
                 self._call(setter, [self._file.references[name]], [value])
 
@@ -168,7 +209,42 @@ class FmuSlave:
 
     def step(self, time: float, duration: float) -> None:
         if (status := self._do_step(time, duration, 1)) > _WARNING:
+            if status == _DISCARD and self._has_ended():
+                reached = ctypes.c_double(math.nan)
+                known = self._status("Real", fmi2.fmi2LastSuccessfulTime, reached) and math.isfinite(
+                    reached.value
+                )
+                raise SlaveEnded(reached.value if known else time + duration)
             raise self._refusal("fmi2DoStep", status)
+
+    def _has_ended(self) -> bool:
+        """pythonfmu reports a failed step in the same way as a planned end, but for the error in the log."""
+        if self._file.ours or (self._errors and self._last_logged >= _ERROR):
+            return False
+        cause, ended = [*self._errors], ctypes.c_int(0)
+        answered = self._status("Boolean", fmi2.fmi2Terminated, ended)
+        self._errors = deque(cause, _MOST_MESSAGES)  # that it cannot answer is not why the step failed
+        return answered and bool(ended.value)
+
+    def _status(self, kind: str, which: int, value: Any) -> bool:
+        """Ask after a discarded step. An FMU that does not know answers fmi2Discard."""
+        ask = self._fmu.dll[f"fmi2Get{kind}Status"]
+        status: int = ask(ctypes.c_void_p(self._fmu.component), which, ctypes.byref(value))
+        if status > _DISCARD:
+            raise self._refusal(f"fmi2Get{kind}Status", status)
+        return status <= _WARNING
+
+    def mark(self) -> None:
+        self._forget()  # the standard lets a state be overwritten, but many FMUs leak the old one
+        self._state = self._call(self._fmu.getFMUstate)
+
+    def rewind(self) -> None:
+        self._call(self._fmu.setFMUstate, self._state)
+
+    def _forget(self) -> None:
+        state, self._state = self._state, ctypes.c_void_p()
+        if state:
+            self._call(self._fmu.freeFMUstate, state)
 
     def take_warnings(self) -> list[str]:
         warnings, self._warnings = [*self._warnings, *self._errors], []
@@ -176,6 +252,9 @@ class FmuSlave:
         return warnings
 
     def close(self) -> None:
+        if self._worst < _FATAL:
+            with contextlib.suppress(SlaveError):
+                self._forget()
         fmu, self._fmu = self._fmu, None
         # After fmi2Fatal no call is legal, and after fmi2Error only freeing is.
         if fmu is not None and self._running and self._worst <= _DISCARD:

@@ -46,7 +46,7 @@ def unused_defaults(parts: Mapping[str, Part]) -> list[str]:
     """An FMU names the values that its choices leave unused, but it cannot tell that a default was given."""
     warnings = []
     for part in parts.values():
-        given = [name for name, value in part.values.items() if value == part.file.variables[name].default]
+        given = [name for name, value in part.values.items() if value == part.file.settable[name].default]
         if given and part.fmu in FMUS:
             block = model_of(part.fmu)(**part.values)
             warnings += [f"{part.name}: {warning}" for warning in block.unused_warnings(given)]

@@ -28,14 +28,21 @@ class Part:
 
     def set(self, variable: str, value: object, key: str) -> None:
         """Check and keep a value. `key` is where the user wrote it, without the variable's name."""
-        settable = [name for name, v in self.file.variables.items() if v.causality != "output"]
+        settable = self.file.settable
         if variable not in settable:
             raise InputError(
                 f"{key}.{variable}: {self.file.name} has no such parameter or input: "
                 + suggest(variable, settable)
             )
+        if items := self.file.items.get(variable):
+            if value not in (*items, *items.values()):
+                raise InputError(
+                    f"{key}.{variable} = {value!r} is not allowed: it must be one of "
+                    + ", ".join(f"{name} ({number})" for name, number in items.items())
+                )
+            value = items[value] if isinstance(value, str) else value
         try:
-            self.values[variable] = self.file.variables[variable].checked(value)
+            self.values[variable] = settable[variable].checked(value)
         except ValueError as error:
             raise InputError(f"{key}.{error}") from error
 

@@ -6,13 +6,12 @@ import os
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from cosim.catalogue import shipped_parameter_sets, shipped_scenarios
 from cosim.engine.signals import Signal
-from cosim.engine.system import SIGNALS, Component, System, Wire
+from cosim.engine.system import SIGNALS, Component, System
 from cosim.errors import InputError
 from cosim.fmu.file import FmuFile, is_path, open_fmu
 from cosim.loading.cautions import (
@@ -25,11 +24,13 @@ from cosim.loading.cautions import (
 from cosim.loading.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
 from cosim.loading.design import DESIGN, Design, take_design
 from cosim.loading.extends import extended
+from cosim.loading.feedthrough import schedule
 from cosim.loading.run_size import check_run_size
 from cosim.loading.schema import ScenarioFile
 from cosim.loading.scoring import Scoring, resolve_scoring
 from cosim.loading.signal_tables import build_signals
-from cosim.loading.ssp_file import is_ssp, read_ssp
+from cosim.loading.ssp_file import Ssp, is_ssp, read_ssp
+from cosim.loading.timing import fitting_time_base, ticks_in
 from cosim.loading.toml_file import read_toml, validated
 from cosim.loading.wiring import Wiring
 from fmus.naming import suggest
@@ -66,10 +67,11 @@ class Scenario:
             include={"seed", "time_base", "signals", "noise", "score"}, exclude_none=True
         )
         return {
-            "stop": system.seconds(self.stop),
+            **({"start": system.start} if system.start else {}),
+            "stop": system.start + system.seconds(self.stop),
             "record_step": system.seconds(self.record_step),
             "components": components,
-            "connections": [f"{wire.source} -> {wire.target}" for wire in system.wires],
+            "connections": [str(wire) for wire in system.wires],
             **written,
         }
 
@@ -126,7 +128,7 @@ def load_scenario(
 def _load_ssp(
     path: Path, settings: Mapping[str, Any], stop: float | None, controller: str | None
 ) -> Scenario:
-    ssp = read_ssp(path)
+    ssp = read_ssp(path, settings)
     if stop is None and "stop" not in {**ssp.document, **settings}:
         raise InputError(f"{path}: it gives no stop time: add --stop SECONDS")
     for key in settings:
@@ -136,9 +138,7 @@ def _load_ssp(
             )
 
     def resolved(document: dict[str, Any]) -> Scenario:
-        return resolve_scenario(
-            copy.deepcopy(document), path, str(path), settings, stop, controller, ssp.signals
-        )
+        return resolve_scenario(copy.deepcopy(document), path, str(path), ssp.settings, stop, controller, ssp)
 
     try:
         scenario = resolved(ssp.document | ssp.scoring)
@@ -155,16 +155,16 @@ def resolve_scenario(
     settings: Mapping[str, Any] | None = None,
     stop: float | None = None,
     controller: str | None = None,
-    signals: Mapping[str, Signal] | None = None,
+    ssp: Ssp | None = None,
 ) -> Scenario:
     """Check the content of a scenario file, which this changes. Relative paths start beside `path`.
 
-    `signals` are ready-made ones, besides those of the document.
+    `ssp` is what the document was read from, which adds what a scenario file has no keys for.
     """
     try:
         settings = {**(settings or {}), **({} if stop is None else {"stop": stop})}
         table, design, values = read_table(document, path, settings)
-        return _resolve(table, design, path, source, values, controller, signals or {})
+        return _resolve(table, design, path, source, values, controller, ssp or Ssp())
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
 
@@ -210,7 +210,7 @@ def _resolve(
     source: str,
     values: Mapping[str, Any],
     controller: str | None,
-    ready: Mapping[str, Signal],
+    ssp: Ssp,
 ) -> Scenario:
     folder = path.parent
     parts, own_connections = resolve_parts(table, controller, folder)
@@ -223,7 +223,7 @@ def _resolve(
         design.hand_out(parts)
     for name in table.signals:
         check_name(name, "signals")
-    signals = {**ready, **build_signals(table.signals, table.seed, folder)}
+    signals = {**ssp.signals, **build_signals(table.signals, table.seed, folder)}
     if table.demand is not None and table.demand not in signals:
         raise InputError(
             f"demand = '{table.demand}': there is no such signal: {suggest(table.demand, signals)}"
@@ -235,7 +235,7 @@ def _resolve(
     def others() -> list[FmuFile]:
         return [open_fmu(str(folder / fmu) if is_path(fmu) else fmu) for fmu in offered]
 
-    wiring = Wiring(parts, signals, others)
+    wiring = Wiring(parts, signals, others, ssp.wires)
     wiring.connect(table.connections, "connections")
     wiring.connect(
         own_connections, f"controllers.{controller or next(iter(offered), '')}.connections", replace=True
@@ -248,24 +248,37 @@ def _resolve(
     scoring = resolve_scoring(table, wiring, stand_ins)
     noises = _noises(table, wiring)
     wires = [
-        Wire(origin, target, f"noise.{target}" if f"noise.{target}" in noises else None)
-        for target, origin in sorted(wiring.sources.items())
+        replace(wiring.wire(target), noise=f"noise.{target}" if f"noise.{target}" in noises else None)
+        for target in sorted(wiring.sources)
     ]
+    wires, stages, delays = schedule(parts, wires)
 
+    if "time_base" not in table.model_fields_set and any(is_path(part.fmu) for part in parts.values()):
+        steps = (part.step or part.file.default_step for part in parts.values())
+        times = filter(None, [*steps, table.record_step, table.stop, ssp.start])
+        table = table.model_copy(update={"time_base": fitting_time_base(table.time_base, times)})
     components = {}
     for name, part in parts.items():
         step = part.step or part.file.default_step
         if step is None:
             raise InputError(f"the key 'components.{name}.step' is missing, and its FMU suggests no step")
-        components[name] = Component(part.fmu, _ticks(step, f"components.{name}.step", table), part.values)
+        components[name] = Component(
+            part.fmu, ticks_in(step, f"components.{name}.step", table.time_base), part.values
+        )
     record_step = min(component.step for component in components.values())
     if table.record_step is not None:
-        record_step = _ticks(table.record_step, "record_step", table)
-    system = System(table.time_base, components, signals | noises, wires)
-    stop = _ticks(table.stop, "stop", table)
+        record_step = ticks_in(table.record_step, "record_step", table.time_base)
+    system = System(table.time_base, components, signals | noises, wires, stages, ssp.start)
+    stop = ticks_in(table.stop, "stop", table.time_base, ssp.start)
     check_run_size(table, system, parts, stop, record_step)
     warnings = [
         *wiring.warnings,
+        *delays,
+        *(
+            f"--set {key} gives only the first guess at the start, since it is wired to {wiring.sources[key]}"
+            for key in values
+            if key in wiring.sources
+        ),
         *stale_copies(parts, table, design),
         *unused_defaults(parts),
         *sparse_rows(system, scoring, record_step),
@@ -289,13 +302,3 @@ def _noises(table: ScenarioFile, wiring: Wiring) -> dict[str, Signal]:
             noise_key=f"{table.seed}:{target}",
         )
     return noises
-
-
-def _ticks(seconds: float, key: str, table: ScenarioFile) -> int:
-    ticks = Fraction(repr(seconds)) / Fraction(repr(table.time_base))
-    if round(ticks) < 1 or abs(ticks - round(ticks)) > 1e-6:
-        raise InputError(
-            f"{key} = {seconds!r} does not fit the time base: "
-            f"it must be a multiple of time_base = {table.time_base:g} s"
-        )
-    return round(ticks)

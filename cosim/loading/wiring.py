@@ -1,26 +1,33 @@
 """Checks a scenario's connections and turns them into wires."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 from cosim.engine.signals import Signal
-from cosim.engine.system import SIGNALS
+from cosim.engine.system import SIGNALS, Wire
 from cosim.errors import InputError
-from cosim.fmu.file import FmuFile
+from cosim.fmu.file import FmuFile, Meaning, is_path
 from cosim.loading.components import CONTROLLER, STACK, Part
 from fmus.declarations import Variable
 from fmus.naming import suggest
 from fmus.units import base_exponents
-
-_Meaning = tuple[dict[str, int], float, float]
 
 
 class Wiring:
     """The ports of a scenario, and the source of each wired input."""
 
     def __init__(
-        self, parts: Mapping[str, Part], signals: Mapping[str, Signal], others: Callable[[], list[FmuFile]]
+        self,
+        parts: Mapping[str, Part],
+        signals: Mapping[str, Signal],
+        others: Callable[[], list[FmuFile]],
+        converted: Mapping[str, Wire] | None = None,
     ) -> None:
-        """`others` opens the controllers that the scenario offers but does not run."""
+        """`others` opens the controllers that the scenario offers but does not run.
+
+        `converted` are an SSP's wires by their target, whose units have been seen to.
+        """
+        self._converted = converted or {}
         self.parts, self.signals, self._others = parts, signals, others
         self.sources: dict[str, str] = {}
         self.warnings = [note for signal in signals.values() for note in signal.notes]
@@ -34,6 +41,29 @@ class Wiring:
         )
         for name, signal in signals.items():
             self.outputs[f"{SIGNALS}.{name}"] = Variable("output", 0.0, signal.unit)
+        self._texts = {
+            f"{name}.{port}": variable
+            for name, part in parts.items()
+            for port, variable in part.file.variables.items()
+            if isinstance(variable.default, str)
+        }
+
+    def wire(self, target: str) -> Wire:
+        """The wire that leads to `target`."""
+        source = self.sources[target]
+        component, _, name = target.partition(".")
+        part = self.parts[component]
+        # Start values that the user gave, or that a Block declares, were chosen. Others are mostly a tool's.
+        chosen = part.value_of(name) != 0 and (name in part.values or part.file.ours)
+        return replace(
+            self._conversion(source, target) or Wire(source, target),
+            text=target in self._texts,
+            seeded=is_path(part.fmu) and not chosen and not source.startswith(f"{SIGNALS}."),
+        )
+
+    def _conversion(self, source: str, target: str) -> Wire | None:
+        wire = self._converted.get(target)
+        return wire if wire is not None and wire.source == source else None
 
     def belongs_to_another_controller(self, name: str) -> bool:
         """Whether the running controller lacks this variable, but one of the others offered has it."""
@@ -100,6 +130,8 @@ class Wiring:
 
     def _require(self, name: str, side: str, where: str) -> None:
         ports, opposite = (self.inputs, self.outputs) if side == "input" else (self.outputs, self.inputs)
+        if name in self._texts and self._texts[name].causality == side:
+            return
         if name in opposite:
             raise InputError(
                 f"{where}: {name} is not an {side}: a connection runs from an output to an input"
@@ -118,13 +150,22 @@ class Wiring:
                 )
 
     def _check_fit(self, source: str, target: str, where: str) -> None:
-        self._check_units(source, target, where)
+        if (source in self._texts) != (target in self._texts):
+            raise InputError(f"{where}: a String can be wired only to a String")
+        if source in self._texts:
+            return
+        if (conversion := self._conversion(source, target)) is None:
+            self._check_units(source, target, where)
         given, wanted = self.outputs[source], self.inputs[target]
-        component, _, variable = target.partition(".")
-        if variable in self.parts[component].values:
+        (component, _, name), (taker, _, variable) = source.partition("."), target.partition(".")
+        # The value is where the search for rest starts. Signals and shipped models need none, so it is a slip.
+        if variable in self.parts[taker].values and (
+            component == SIGNALS or not any(is_path(self.parts[end].fmu) for end in (component, taker))
+        ):
             raise InputError(f"{where}: {target} is wired and also given a value: change {source} instead")
-        component, _, name = source.partition(".")
         if component == SIGNALS:
+            if conversion is not None and conversion.converts:
+                return
             levels = self.signals[name].values
             for level in (min(levels), max(levels)):
                 try:
@@ -140,7 +181,7 @@ class Wiring:
         elif isinstance(wanted.default, bool) and not isinstance(given.default, bool):
             raise InputError(f"{where}: {source} is a whole number, but {target} must be {wanted.allowed}")
 
-    def _meaning(self, port: str, unit: str) -> _Meaning | None:
+    def _meaning(self, port: str, unit: str) -> Meaning | None:
         part = self.parts.get(port.partition(".")[0])
         if part is not None and unit in part.file.units:
             return part.file.units[unit]
