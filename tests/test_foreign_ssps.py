@@ -30,12 +30,10 @@ def connectors(**declared):
 
 def values(given, mapping="", options=""):
     """Each is a number, or the typed element's text."""
-    rows = (
-        f'<Parameter name="{name}"><{value if isinstance(value, str) else f"Real value={str(value)!r}"}/></Parameter>'
-        for name, value in given.items()
-    )
+    typed = {name: v if isinstance(v, str) else f'Real value="{v}"' for name, v in given.items()}
+    rows = "".join(f'<Parameter name="{name}"><{text}/></Parameter>' for name, text in typed.items())
     return (
-        f"<ParameterBindings><ParameterBinding {options}><ParameterValues><ParameterSet><Parameters>{''.join(rows)}"
+        f"<ParameterBindings><ParameterBinding {options}><ParameterValues><ParameterSet><Parameters>{rows}"
         f"</Parameters></ParameterSet></ParameterValues>{mapping}</ParameterBinding></ParameterBindings>"
     )
 
@@ -177,7 +175,8 @@ def test_systems_in_other_files_are_included(tmp_path):
 
 
 def mapped(kind, source, target):
-    return f'<{kind}MappingTransformation><MapEntry source="{source}" target="{target}"/></{kind}MappingTransformation>'
+    tag = f"{kind}MappingTransformation"
+    return f'<{tag}><MapEntry source="{source}" target="{target}"/></{tag}>'
 
 
 def test_parameter_mappings(tmp_path):
@@ -208,10 +207,14 @@ def test_parameter_mappings(tmp_path):
 
 @pytest.mark.parametrize("enumerated", [False, True])
 def test_whole_numbers_are_mapped_on_wires_and_strings_pass(tmp_path, enumerated):
+    mode = '<Enumeration declaredType="Mode"'
     edits = {
-        '\n  <Integer start="0"/></ScalarVariable>\n<ScalarVariable name="echo.level" valueReference="1" '
-        'causality="output" variability="discrete">\n  <Integer/>': '<Enumeration declaredType="Mode" start="1"/></ScalarVariable><ScalarVariable name="echo.level" '
-        'valueReference="1" causality="output" variability="discrete"><Enumeration declaredType="Mode"/>'
+        '<Integer start="0"/></ScalarVariable>\n<ScalarVariable name="echo.level"': (
+            f'{mode} start="1"/></ScalarVariable><ScalarVariable name="echo.level"'
+        ),
+        '<Integer/></ScalarVariable>\n<ScalarVariable name="flag"': (
+            f'{mode}/></ScalarVariable><ScalarVariable name="flag"'
+        ),
     }
     exchange = mapped("Enumeration", "low", "high") if enumerated else mapped("Integer", 2, 5)
     wires = [

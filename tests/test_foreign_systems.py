@@ -124,9 +124,7 @@ def test_the_search_for_rest_backs_away_from_a_trial_that_is_not_finite():
 
 @pytest.mark.parametrize("settings", [[], ["load.u=300"]])
 def test_a_constant_power_load_starts_on_the_stack(tmp_path, settings):
-    head = (
-        'stop = 1\ncomponents.stack = { fmu = "DirStack", parameters = { fuel_flow = 0.6, air_flow = 4.7 } }'
-    )
+    head = 'stop = 1\ncomponents.stack = { fmu = "DirStack", parameters.fuel_flow = 0.6 }'
     wires = ["stack.voltage -> load.u", "load.y -> stack.current"]
     run = run_legally(scenario(tmp_path, {"load": ("quotient", "bias = 50e3")}, wires, head), *settings)
     assert run["stack.power"].to_numpy() == pytest.approx(50e3, rel=1e-6)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import fmpy
 
-from cosim.engine.slave import SlaveError
+from cosim.engine.slave import SlaveEnded, SlaveError
 from cosim.fmu.file import FmuFile, open_fmu, unpack
 from cosim.fmu.slave import FmuSlave
 from fmus.fmi.launcher import compile_c, compiler
@@ -72,6 +72,8 @@ def _step_here(path: str) -> None:
         slave.begin()
         for done in range(_STEPS):
             slave.step(done * step, step)
+    except SlaveEnded:
+        pass  # on purpose, which is no fault
     except SlaveError as error:
         sys.exit(str(error))
     finally:

@@ -81,9 +81,9 @@ class Newton:
         self._whole = np.array(whole, dtype=bool)
         self._slopes: Array | None = None
 
-    def solve(self, respond: Callable[[Array], Array], point: Array) -> tuple[Array, int | None]:
+    def solve(self, respond: Callable[[Array], Array], guess: Array) -> tuple[Array, int | None]:
         """As `solve_loop`. The last call of `respond` is at the point returned."""
-        residual = respond(point) - point
+        point, residual = guess, respond(guess) - guess
         for _ in range(_MOST_NEWTON_ROUNDS):
             if not np.isfinite(residual).all():
                 point = _past_failure(point, point + residual)

@@ -158,7 +158,7 @@ class Master:
     def finish(self, record: Callable[[Buffer], object]) -> None:
         """Record the last row, unless a component ended the run on a row that is recorded already."""
         if self.tick == self.end:  # the whole-numbered outputs were not expected to be looked at
-            self._for_all(lambda member: member.stepping or member.slave.read())
+            self._for_all(lambda member: None if member.stepping else member.slave.read())
         if bytes(row := self.row()) != self._last_row:
             record(row)
 

@@ -114,6 +114,6 @@ class StageRunner:
         if worst is not None and not self._warned:
             self._warned = True
             warnings.append(
-                f"no solution was found for the algebraic loop of {', '.join(m.name for m in members)}, first "
-                f"at {time:g} s: {torn[worst].wire.target} differs from {torn[worst].wire.source}"
+                f"no solution was found for the algebraic loop of {', '.join(m.name for m in members)}, "
+                f"first at {time:g} s: {torn[worst].wire.target} differs from {torn[worst].wire.source}"
             )

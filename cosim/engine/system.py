@@ -43,7 +43,7 @@ class Wire:
 class Stage:
     """Components that take their steps, in this order, once the sources of their direct wires have.
 
-    Where a direct wire runs against the order, the stage is an algebraic loop and is repeated until it agrees.
+    Where a direct wire runs against the order, the stage is an algebraic loop and is iterated.
     """
 
     components: tuple[str, ...]

@@ -15,6 +15,7 @@ def export_scenario(scenario: Scenario, format: str, out: Path | None = None) ->
     """Write the scenario as `ssp`, `osp` or `fmu`. Returns the file to open, and warnings for the user."""
     path = _destination(scenario, format, out)
     try:
+        _check_exportable(scenario)
         if format == "fmu":
             built, warnings = closed_loop_fmu(scenario)
         else:
@@ -31,6 +32,15 @@ def export_scenario(scenario: Scenario, format: str, out: Path | None = None) ->
         else:
             write_osp(layout, path)
     return path, [*scenario.warnings, *warnings]
+
+
+def _check_exportable(scenario: Scenario) -> None:
+    """Another tool's SSP may hold what an export would leave out."""
+    if scenario.system.start:
+        raise InputError("a start time other than 0 cannot be exported")
+    for wire in scenario.system.wires:
+        if wire.converts or wire.text:
+            raise InputError(f"{wire} cannot be exported: it converts its value or carries a String")
 
 
 def _destination(scenario: Scenario, format: str, out: Path | None) -> Path:

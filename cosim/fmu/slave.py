@@ -43,6 +43,7 @@ class FmuSlave:
         self._running = False
         self._worst = self._chatter = 0
         self._last_logged = 0  # the status of the last of `_errors`
+        self._do_step: Callable[[float, float, int], int]
         self._state = ctypes.c_void_p()
         self._text_inputs: list[tuple[str, int, Texts]] = []
         self._text_outputs: list[tuple[str, int, Texts]] = []

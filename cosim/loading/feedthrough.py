@@ -22,7 +22,7 @@ class _Edge(NamedTuple):
 
 
 def schedule(parts: Mapping[str, Part], wires: list[Wire]) -> tuple[list[Wire], tuple[Stage, ...], list[str]]:
-    """The wires with the direct ones marked, the stages in order, and a warning for each delay that is left."""
+    """The wires with the direct ones marked, the stages in order, and a warning for each delay left."""
     used = {wire.source for wire in wires}
     edges: dict[_Edge, list[Wire]] = defaultdict(list)
     for wire in wires:
@@ -43,8 +43,8 @@ def schedule(parts: Mapping[str, Part], wires: list[Wire]) -> tuple[list[Wire], 
             if cause := _obstacle(loop, [*kept, edge], parts):
                 warnings.setdefault(
                     (edge.giver, edge.taker),
-                    f"the loop {' -> '.join([*chain, edge.taker])} feeds through and cannot be solved, because "
-                    f"{cause}. So what {edge.taker} computes directly from "
+                    f"the loop {' -> '.join([*chain, edge.taker])} feeds through and cannot be solved, "
+                    f"because {cause}. So what {edge.taker} computes directly from "
                     f"{', '.join(wire.target for wire in edges[edge])} is one step late: "
                     "check the results with a shorter step",
                 )

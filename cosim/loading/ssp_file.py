@@ -200,7 +200,7 @@ class _Flattener:
         component, variable = self.tree.variable_at(name) or ("", name)
         file = self.tree.leaves[component].file
         declared = file.variables.get(variable) or file.starts.get(variable)
-        own, outer = unit_named(declared and declared.unit, file.units), self._unit(name)
+        own, outer = unit_named(declared.unit if declared else None, file.units), self._unit(name)
         return file, variable, outer if own and outer and own.name == outer.name and not own.meaning else own
 
     def _route(self, name: str) -> list[str]:
@@ -247,7 +247,8 @@ class _Flattener:
             self._parameters(name)[variable] = self._value(route[route.index(valued[0]) :])
         elif port not in self.ssp.settings:
             self.ssp.warnings.append(
-                f"{port} keeps its start value: it takes {route[0]}, which has none. --set {route[0]}= gives one"
+                f"{port} keeps its start value: it takes {route[0]}, which has none. "
+                f"--set {route[0]}=VALUE gives one"
             )
 
     def _parameters(self, name: str) -> dict[str, Value]:

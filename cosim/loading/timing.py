@@ -16,7 +16,7 @@ def meant(seconds: float) -> Fraction:
     if written.denominator > _FINEST:
         for digits in range(10):
             near = written.limit_denominator(10**digits)
-            if abs(near - written) <= min(abs(written), 1) * Fraction(1, 10**8):
+            if abs(near - written) <= 1e-8 * min(abs(seconds), 1.0):
                 return near
     return written
 
@@ -35,5 +35,6 @@ def ticks_in(seconds: float, key: str, time_base: float, start: float = 0.0) -> 
         if round(ticks) >= 1 and abs(ticks - round(ticks)) <= 1e-6:
             return round(ticks)
     raise InputError(
-        f"{key} = {seconds!r} does not fit the time base: it must be a multiple of time_base = {time_base:g} s"
+        f"{key} = {seconds!r} does not fit the time base: "
+        f"it must be a multiple of time_base = {time_base:g} s"
     )

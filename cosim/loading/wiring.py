@@ -158,7 +158,7 @@ class Wiring:
             self._check_units(source, target, where)
         given, wanted = self.outputs[source], self.inputs[target]
         (component, _, name), (taker, _, variable) = source.partition("."), target.partition(".")
-        # The value is where the search for rest starts. Signals and shipped models need none, so it is a slip.
+        # The value is where the search for rest starts. Signals and shipped models need none: it is a slip.
         if variable in self.parts[taker].values and (
             component == SIGNALS or not any(is_path(self.parts[end].fmu) for end in (component, taker))
         ):
