@@ -129,7 +129,7 @@ class Master:
     def update_signals(self) -> None:
         """Bring the time and the signals on the bus up to the present tick."""
         bus = self.bus
-        bus[0] = time = self.time
+        bus[0] = time = self.start + self.tick * self._numerator / self._denominator  # self.time, but quicker
         for slot, signal in self._signals:
             bus[slot] = signal(time)
         for source, slot, shape in self._shaped:

@@ -65,7 +65,7 @@ def _bound(element: Placed) -> dict[str, Value]:
     return {
         name: value
         for name, value in element.values.items()
-        if not isinstance(value, str) or value != element.file.variables[name].default
+        if not isinstance(value, str) or value != element.file.settable[name].default
     }
 
 
