@@ -6,6 +6,7 @@ import numpy as np
 
 from controllers.multilinear.bank import OperatingPoint, gaps_between, operating_point, relative_size
 from controllers.multilinear.planner import Plan, Planner, Situation
+from controllers.multilinear.windows import pieces
 from controllers.toolbox.checks import require_at_most, require_below
 from controllers.toolbox.dir_observer import DirObserver
 from controllers.toolbox.gap import choose_bank
@@ -15,7 +16,7 @@ from controllers.toolbox.trend import Trend
 from fmus.block import Status
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
-from fmus.physics.dir_model import DirModel
+from fmus.physics.dir_model import TEMPERATURE, DirModel
 from fmus.physics.dir_parameters import DirParameters
 from fmus.physics.lumped import StackInputs
 from fmus.plant import ports
@@ -60,8 +61,8 @@ class MultilinearMpc(DirParameters, SampledController):
         max=60,
     )
     max_temperature_rate = Parameter(
-        0.2, "K/s", "Limit on the mean rate over a sample; large is off", source=THESIS, min=1e-3, max=1e6,
-        tunable=True,
+        0.2, "K/s", "Limit on the mean rate over a sample time; large is off", source=THESIS, min=1e-3,
+        max=1e6, tunable=True,
     )  # fmt: skip
     max_temperature = Parameter(
         1500.0, "K", "Temperature limit", source=THESIS, min=500, max=3000, tunable=True
@@ -111,8 +112,8 @@ class MultilinearMpc(DirParameters, SampledController):
         """Update the estimate, and state this sample's problem and the linear MPC that is to solve it."""
         raise NotImplementedError
 
-    def _outputs_after(self, command: Array) -> Array:
-        """The prediction model's outputs one sample after `command`, on the nonlinear model."""
+    def _outputs_after(self, command: Array) -> tuple[Array, Array]:
+        """The outputs one sample after `command` and the temperatures on the way, on the nonlinear model."""
         raise NotImplementedError
 
     def _made_safe(self, command: Array) -> Array:
@@ -122,6 +123,10 @@ class MultilinearMpc(DirParameters, SampledController):
     @property
     def _move_delay(self) -> float:
         return self.computation_delay + self.actuator_delay
+
+    @property
+    def _pieces(self) -> list[float]:
+        return pieces(self.sample_time, self._move_delay)
 
     def check_parameters(self) -> None:
         """Refuse parameters that contradict each other."""
@@ -133,9 +138,9 @@ class MultilinearMpc(DirParameters, SampledController):
             ("min_fuel_flow", "max_fuel_flow"),
             ("min_air_flow", "max_air_flow"),
         )
-        if self._move_delay >= self.sample_time:
+        if (delay := self.computation_delay + self.actuator_delay) >= self.sample_time:
             raise ValueError(
-                f"computation_delay and actuator_delay add up to {self._move_delay:g} s: "
+                f"computation_delay and actuator_delay add up to {delay:g} s: "
                 f"they must stay below sample_time = {self.sample_time:g} s"
             )
 
@@ -170,8 +175,12 @@ class MultilinearMpc(DirParameters, SampledController):
         self.apply()
 
     def _one_sample(self, before: T, after: T) -> list[tuple[T, float]]:
-        """The stack's inputs over a sample: the old ones last until the move arrives."""
-        return [(before, self._move_delay), (after, self.sample_time - self._move_delay)]
+        """The stack's inputs from mark to mark of a sample: the old ones last until the move arrives."""
+        return [(after if i else before, piece) for i, piece in enumerate(self._pieces)]
+
+    def _temperatures(self, states: list[list[float]]) -> Array:
+        """The temperatures at the marks, from a simulation of `_one_sample`."""
+        return np.array([state[TEMPERATURE] for state in states[: len(self._pieces)]])
 
     def _past_inputs(self, flows_and_current: list[float]) -> StackInputs:
         fuel, air = self.inlet_trends
@@ -202,7 +211,7 @@ class MultilinearMpc(DirParameters, SampledController):
         return Status.LIMITED if plan.limited or self._saturated() else Status.OK
 
     def _plan(self, planner: Planner, situation: Situation) -> Plan | None:
-        def check(move: Array) -> Array:
+        def check(move: Array) -> tuple[Array, Array]:
             return self._outputs_after(self._made_safe(self.command + move))
 
         return planner.plan(situation, self.warm_start, check if self.nonlinear_check else None)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.multilinear.windows import Windows
 from controllers.toolbox.prediction import accumulation, predict
 from controllers.toolbox.qp import QuadraticProgram, WarmStart
 from fmus.numerics.arrays import Array
@@ -30,6 +31,7 @@ class Tuning:
     output_weights: Array
     move_weights: Array
     rate_penalty: float  # weight on exceeding the rate limit, per K/s
+    near_rate_penalty: float  # the same in the first two samples, where the excess would really happen
     temperature_penalty: float  # weight on exceeding the temperature limit, per K
     input_rows: Array  # combinations of the inputs that have hard limits
     reserve_penalties: Sequence[float] = ()  # a reserve is an output that must not fall below zero
@@ -47,6 +49,11 @@ class Situation:
     upper: Array
     max_temperature: float
     max_rate: float
+    past_temperatures: Array  # at the marks of the sample just past
+
+
+# From a move to the outputs one sample later and the temperatures at the marks, on the nonlinear model.
+Check = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass
@@ -68,7 +75,9 @@ class Planner:
         spans = np.searchsorted(_RATE_SPANS, np.arange(t.horizon), side="right") - 1
         rate_slack = np.eye(spans.max() + 1)[spans]
         penalties = [t.rate_penalty] * rate_slack.shape[1] + [*t.reserve_penalties, t.temperature_penalty]
+        penalties[:2] = [t.near_rate_penalty] * 2
         slacks = len(penalties)
+        self._windows = windows = Windows(model, t.period, t.delay, list(t.moves))
 
         weighted = (t.output_weights[:, None, None] * self._forced[:tracked]).reshape(-1, moves)
         self._error_to_gradient = np.zeros((moves + slacks, len(weighted)))
@@ -80,7 +89,8 @@ class Planner:
         temperature = self._forced[-1]
         rate = np.diff(temperature, axis=0, prepend=0.0) / t.period  # eq. 5.21
         limited_inputs = np.kron(np.eye(len(t.moves)), t.input_rows) @ accumulation(len(t.moves), inputs)
-        rate_slack = np.pad(rate_slack, [(0, 0), (0, reserves + 1)])
+        rate = np.vstack([rate, windows.rows])
+        rate_slack = np.pad(np.vstack([rate_slack, rate_slack[windows.samples]]), [(0, 0), (0, reserves + 1)])
         own_slack = np.repeat(np.eye(slacks)[-reserves - 1 :], t.horizon, axis=0)  # the reserves', then one
         rows = np.block(
             [
@@ -94,38 +104,48 @@ class Planner:
         self._programme = QuadraticProgram(hessian, rows)
         self._first_slack = moves
 
-    def plan(self, now: Situation, warm: WarmStart, check: Callable[[Array], Array] | None) -> Plan | None:
+    def plan(self, now: Situation, warm: WarmStart, check: Check | None) -> Plan | None:
         """The next move, or None if the solver fails.
 
-        `check` gives the outputs one sample after a move, on the nonlinear model. The prediction is then
-        shifted by what the linear model got wrong, and the problem solved again until the two agree.
+        With `check`, the prediction is shifted by what the linear model got wrong, and the problem solved
+        again until the two agree. Without it the rate is limited from sample to sample only, as published.
         """
         free = now.outputs[:, None] + self._drift @ now.slope
         first = self._forced[:, 0, : self._inputs]
-        plan = self._solve(now, free, warm)
+        if check is None:
+            return self._solve(now, free, None, warm)
+        rises = self._windows.drift @ now.slope
+        plan = self._solve(now, free, rises, warm)
         for _ in range(_CHECKS):
-            if plan is None or check is None:
+            if plan is None:
                 break
-            error = check(plan.move) - (free[:, 0] + first @ plan.move)
+            outputs, temperatures = check(plan.move)
+            error = outputs - (free[:, 0] + first @ plan.move)
+            rise_errors = self._windows.errors(rises, plan.move, temperatures - now.outputs[-1], error[-1])
+            rate_error = max(abs(error[-1]), np.abs(rise_errors).max()) / self._tuning.period
             tracking_error = np.abs(error[: self._tracked] * self._tuning.output_weights).max()
-            if abs(error[-1]) < _RATE_ACCURACY * self._tuning.period and tracking_error < _TRACKING_ACCURACY:
+            if rate_error < _RATE_ACCURACY and tracking_error < _TRACKING_ACCURACY:
                 break
             free += error[:, None]
-            plan = self._solve(now, free, warm) or plan
+            rises += rise_errors
+            plan = self._solve(now, free, rises, warm) or plan
         return plan
 
-    def _solve(self, now: Situation, free: Array, warm: WarmStart) -> Plan | None:
+    def _solve(self, now: Situation, free: Array, rises: Array | None, warm: WarmStart) -> Plan | None:
         t, n = self._tuning, self._tuning.horizon
         rate = (free[-1] - np.concatenate([now.outputs[-1:], free[-1, :-1]])) / t.period
+        if rises is not None:
+            rate = np.append(rate, self._windows.free_rates(rises, now.past_temperatures, now.max_rate))
+        rates = n + len(self._windows.rows)
         held = t.input_rows @ now.inputs
         reserves = free[self._tracked : -1].ravel()
-        hard = 3 * n + len(reserves)
+        hard = 2 * rates + n + len(reserves)
         lower = np.full(hard + now.lower.size, -np.inf)
         upper = -lower
-        upper[:n] = now.max_rate - rate
-        lower[n : 2 * n] = -now.max_rate - rate
-        upper[2 * n : 3 * n] = now.max_temperature - free[-1]
-        lower[3 * n : hard] = -reserves
+        upper[: len(rate)] = now.max_rate - rate
+        lower[rates : rates + len(rate)] = -now.max_rate - rate
+        upper[2 * rates : 2 * rates + n] = now.max_temperature - free[-1]
+        lower[2 * rates + n : hard] = -reserves
         lower[hard:], upper[hard:] = (now.lower - held).ravel(), (now.upper - held).ravel()
         gradient = self._error_to_gradient @ (free[: self._tracked] - now.targets[:, None]).ravel()
         solution = self._programme.solve(gradient, lower, upper, warm)

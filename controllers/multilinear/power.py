@@ -110,6 +110,7 @@ class MultilinearMpcPower(MultilinearMpc):
             ),
             move_weights=move_weights / (_MOVE_SCALES * [size.fuel, size.air, size.current]),
             rate_penalty=1e3,
+            near_rate_penalty=1e3,
             temperature_penalty=30.0,
             input_rows=np.vstack([np.eye(3), spare_flows]),
         )
@@ -137,10 +138,11 @@ class MultilinearMpcPower(MultilinearMpc):
 
     def _observe(self) -> tuple[Planner, Situation]:
         observer, inputs = self.observer, self._coming_inputs(self.command.tolist())
+        states = [observer.state] * len(self._pieces)
         if self.sample_count:
             present = [inputs.fuel_flow, inputs.air_flow, max(self.current, 0.0)]
             past = self._one_sample(self._past_inputs(self.previous_inputs), self._past_inputs(present))
-            observer.update(past, self.voltage, self.temperature)
+            states = observer.update(past, self.voltage, self.temperature)
             self.previous_inputs = present
         observer.model.hold(inputs)
         slope, voltage, _ = observer.model.evaluate(observer.state)
@@ -157,20 +159,22 @@ class MultilinearMpcPower(MultilinearMpc):
             upper=upper,
             max_temperature=self.max_temperature,
             max_rate=self.max_temperature_rate,
+            past_temperatures=self._temperatures(states),
         )
 
-    def _state_after(self, command: Array) -> list[float]:
+    def _states_after(self, command: Array) -> list[list[float]]:
         before, after = (self._coming_inputs(inputs.tolist()) for inputs in (self.command, command))
         return self.observer.simulate(self._one_sample(before, after))
 
-    def _outputs_after(self, command: Array) -> Array:
-        return self._outputs(self._state_after(command), command)
+    def _outputs_after(self, command: Array) -> tuple[Array, Array]:
+        states = self._states_after(command)
+        return self._outputs(states[-1], command), self._temperatures(states)
 
     def _is_rash(self, move: Array) -> bool:
         if not self.nonlinear_check or move[2] <= _SMALL_RISE * self.command[2]:
             return False
         command, now = self._made_safe(self.command + move), self.observer.state
-        state = self._state_after(command)
+        state = self._states_after(command)[-1]
         rate = abs(state[TEMPERATURE] - now[TEMPERATURE]) / self.sample_time
         return (
             state[H2] < _HYDROGEN_KEPT * now[H2]

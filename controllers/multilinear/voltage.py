@@ -9,6 +9,7 @@ from controllers.multilinear.bank import inputs_at, inputs_for_voltage, linear_m
 from controllers.multilinear.buffer import Buffer, buffer_integrator, slope_and_drive
 from controllers.multilinear.core import MultilinearMpc
 from controllers.multilinear.planner import Planner, Situation, Tuning
+from controllers.multilinear.ringing import Ringing
 from controllers.toolbox.dir_observer import DirObserver
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
@@ -26,7 +27,9 @@ _NEGLIGIBLE = 0.01
 _REACTANTS = [0, 5]  # H2 and O2, in the state
 _REACH = 2.0  # the factor in their pressures within which a model of the bank is trusted
 _LAST_MOVE = 0.8  # of the horizon
-_RATE_PENALTY = 100.0  # per K/s
+_LOOP_STEPS = 2.5  # from the stack's voltage through capacitor and limiter to its current
+_LATEST_MOVE = 0.9  # of a sample: the model has every move arrive before the next sample
+_RATE_PENALTY, _NEAR_RATE_PENALTY, _CALM_RATE_PENALTY = 100.0, 1000.0, 10.0  # per K/s
 _STARVATION_PENALTY = 1e4  # per scale of flow
 
 
@@ -45,6 +48,9 @@ class MultilinearMpcVoltage(MultilinearMpc):
     load_current = Input(200.0, "A", "Current that the load draws", min=-1e5, max=1e5, nominal=100)
     buffer_capacitance = Input(0.0, "F", "Capacitance in parallel; 0 is none", min=0, max=1e7, nominal=500)
     buffer_resistance = Input(0.0, "Ohm", "Its series resistance", min=0, max=100, nominal=0.01)
+    buffer_step = Input(
+        0.0, "s", "Step at which the capacitor, the limiter and the stack exchange values", min=0, max=1e9
+    )
 
     off_bank_samples: int = Output("", "Samples so far from the bank that it was not used", integer=True)
 
@@ -74,6 +80,9 @@ class MultilinearMpcVoltage(MultilinearMpc):
     integrator = State()  # of the stack with its capacitor
     previous_command = State()
     start_current = State()  # what the stack carries just after the last sample
+    ringing = State()
+    readings = State()  # time, stack current and load current at each host step since then
+    charge_voltage = State()  # the capacitor's, as estimated from the charge that it took
 
     def design(self) -> None:
         super().design()
@@ -84,7 +93,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
             -(point.model.c[1] @ np.linalg.solve(point.model.a, point.model.b[:, 1])) * point.inputs.air_flow
             for point in self.points
         ]
-        self._planned_for: Buffer | None = None
+        self._planned_for: tuple[object, ...] = ()
         self._planners: dict[int, Planner] = {}
 
     def rest_inputs(self, stack: DirModel, current: float) -> StackInputs:
@@ -107,7 +116,26 @@ class MultilinearMpcVoltage(MultilinearMpc):
     def _buffer(self) -> Buffer | None:
         if self._buffer_time < _NEGLIGIBLE:
             return None
-        return Buffer(self.buffer_capacitance, self.buffer_resistance, self.buffer_delay)
+        return Buffer(
+            self.buffer_capacitance, self.buffer_resistance, max(self.buffer_delay, _LOOP_STEPS * self._step)
+        )
+
+    @property
+    def _step(self) -> float:
+        """The coupling's step, rounded so that a host's jitter does not rebuild the planners."""
+        return min(round(self.buffer_step, 3), self.sample_time)
+
+    @property
+    def _move_delay(self) -> float:
+        """A move waits for the limiter's next step, and passes through it in one more."""
+        if not (step := self._step):
+            return super()._move_delay
+        passed = (math.ceil(self.computation_delay / step - 1e-6) + 1) * step
+        return max(super()._move_delay, min(passed, _LATEST_MOVE * self.sample_time))
+
+    @property
+    def _calm(self) -> float:
+        return float(self.ringing.calm(self._step / self.sample_time))
 
     def _model_and_planner(self, inputs: StackInputs) -> tuple[LinearModel, Planner]:
         buffer, stack, state = self._buffer, self.observer.model, self.observer.state
@@ -121,8 +149,8 @@ class MultilinearMpcVoltage(MultilinearMpc):
                 self.off_bank_samples += 1
                 return model, Planner(self._prediction_model(model, buffer), self._tuning(buffer))
         # The capacitor is an input, which design() cannot see, so planners are built when first needed.
-        if buffer != self._planned_for:
-            self._planned_for, self._planners = buffer, {}
+        if (wanted := (buffer, self._move_delay, self._calm, self.nonlinear_check)) != self._planned_for:
+            self._planned_for, self._planners = wanted, {}
         model = self._active.model
         if self.active_model not in self._planners:
             self._planners[self.active_model] = Planner(
@@ -146,10 +174,11 @@ class MultilinearMpcVoltage(MultilinearMpc):
         return LinearModel(a, b, np.vstack([c[1:3], -needed, c[0]]), np.vstack([d[1:3], np.eye(2), d[0]]))
 
     def _tuning(self, buffer: Buffer | None) -> Tuning:
-        size = self.size
+        size, calm = self.size, self._calm
         move_scales = _MOVE_SCALES * [size.fuel, size.air]
         # The moves spread over the horizon, or holding the flows would itself break the rate limit.
         spread = np.geomspace(1, _LAST_MOVE * self.horizon, self.control_horizon) - 1
+        penalty = _RATE_PENALTY if calm == 1.0 else _CALM_RATE_PENALTY
         return Tuning(
             period=self.sample_time,
             delay=self._move_delay,
@@ -158,8 +187,9 @@ class MultilinearMpcVoltage(MultilinearMpc):
             output_weights=np.array(
                 [self.voltage_weight / (_VOLTAGE_SCALE * size.voltage), self.fuel_utilization_weight]
             ),
-            move_weights=np.array([self.fuel_move_weight, self.air_move_weight]) / move_scales,
-            rate_penalty=_RATE_PENALTY,
+            move_weights=calm * np.array([self.fuel_move_weight, self.air_move_weight]) / move_scales,
+            rate_penalty=penalty,
+            near_rate_penalty=_NEAR_RATE_PENALTY if calm == 1.0 and self.nonlinear_check else penalty,
             temperature_penalty=30.0,
             input_rows=np.eye(2),
             reserve_penalties=() if buffer is None else (_STARVATION_PENALTY / move_scales).tolist(),
@@ -183,7 +213,8 @@ class MultilinearMpcVoltage(MultilinearMpc):
         air_flow *= math.exp(min(max(change, -0.3), 0.3))
         command = np.array([fuel_flow, min(max(air_flow, least[1]), self.max_air_flow)])
         self.previous_command, self.start_current = command, current
-        self.off_bank_samples = 0
+        self.readings, self.charge_voltage = [], self.voltage
+        self.ringing, self.off_bank_samples = Ringing(), 0
         self.integrator = buffer_integrator(self.size)
         self._start(command, inputs._replace(air_flow=float(command[1])))
 
@@ -219,19 +250,62 @@ class MultilinearMpcVoltage(MultilinearMpc):
         spare = [] if self._buffer is None else command - self._least_per_amp * current
         return np.array([self.observer.model.voltage(state), utilization_error, *spare, state[TEMPERATURE]])
 
+    def step(self, duration: float) -> None:
+        self.readings.append([self.time, max(self.current, 0.0), self.load_current])
+        super().step(duration)
+
+    def _past_currents(self) -> tuple[list[float], float]:
+        """The stack's mean current from mark to mark of the last sample, and the charge the capacitor took."""
+        end = self.sample_instant
+        start, snap = end - self.sample_time, 1e-6 * self.sample_time
+        earlier = [reading for reading in self.readings if reading[0] <= start + snap]
+        times, currents, loads = np.array(
+            [
+                [start, self.start_current, earlier[-1][2] if earlier else self.load_current],
+                *(reading for reading in self.readings if start + snap < reading[0] < end - snap),
+                [end, max(self.current, 0.0), self.load_current],
+            ]
+        ).T
+        spans = np.diff(times)
+        charges = np.append(0.0, np.cumsum(0.5 * (currents[1:] + currents[:-1]) * spans))
+        shares = np.diff(np.interp(start + np.cumsum([0.0, *self._pieces]), times, charges))
+        means = np.maximum(shares, 0.0) / np.maximum(self._pieces, snap)
+        return means.tolist(), float(charges[-1] - loads[:-1] @ spans)
+
+    def _estimate_bus(self, charge: float, voltage: float) -> float:
+        """The bus voltage now, given the stack's.
+
+        While the stack's current lags, its voltage is off the bus's. A tenth of a volt of that would ask a
+        500 F capacitor for 50 A s and make the loop ring, so the charge taken is trusted more.
+        """
+        if self._buffer is None:
+            self.charge_voltage = voltage
+            return voltage
+        drop = self.buffer_resistance * (max(self.current, 0.0) - self.load_current)
+        self.charge_voltage += charge / self.buffer_capacitance
+        gain = max(self.observer.gain, -math.expm1(-1.0 / self._buffer_time))
+        self.charge_voltage += gain * (voltage - drop - self.charge_voltage)
+        return float(self.charge_voltage + drop)
+
     def _observe(self) -> tuple[Planner, Situation]:
         observer, measured, buffer = self.observer, max(self.current, 0.0), self._buffer
+        states, charge = [observer.state] * len(self._pieces), 0.0
         if self.sample_count:
-            # The current ran from one known value to the other. When a load step came is not known.
-            start, share = self.start_current, self._move_delay / self.sample_time
-            early, late = (start + part * (measured - start) for part in (0.5 * share, 0.5 + 0.5 * share))
-            past = self._one_sample(
-                self._past_inputs(self._fed(self.previous_command, early)),
-                self._past_inputs(self._fed(self.command, late)),
-            )
+            currents, charge = self._past_currents()
+            pieces = self._one_sample(self.previous_command, self.command)
+            past = [
+                (self._past_inputs(self._fed(flows, mean)), duration)
+                for (flows, duration), mean in zip(pieces, currents, strict=True)
+            ]
             present = self._past_inputs(self._fed(self.command, measured))
-            observer.update([*past, (present, 0.0)], self.voltage, self.temperature)
+            states = observer.update([*past, (present, 0.0)], self.voltage, self.temperature)
+        if self.ringing.is_found(self.previous_command[1], self.command[1]):
+            self.warn(
+                f"the air flow swings back and forth at {self.sample_instant:g} s, so the moves are made "
+                "smaller and the rate limit softer: shorten the steps in the loop, or wire buffer_step"
+            )
         self.previous_command, self.start_current = self.command, self._coming_current()
+        self.readings = self.readings[-1:]
 
         current = self.start_current if buffer is None else measured
         inputs = self._coming_inputs([*self.command.tolist(), current])
@@ -243,35 +317,45 @@ class MultilinearMpcVoltage(MultilinearMpc):
             slope.append(buffer.current_slope(c[1] @ slope, -d[1, 2], current - self.load_current))
         lower = np.tile(self._flows_for(current if buffer is None else 0.0), (self.control_horizon, 1))
         lower[0] = self._flows_for(self.start_current)
+        outputs = self._outputs(observer.state, self.command, current)
+        self._bus_offset = self._estimate_bus(charge, outputs[0]) - outputs[0]
+        outputs[0] += self._bus_offset
         return planner, Situation(
             slope=np.array(slope),
-            outputs=self._outputs(observer.state, self.command, current),
+            outputs=outputs,
             targets=np.array([self.voltage_setpoint, 0.0]),
             inputs=self.command,
             lower=lower,
             upper=np.tile(self._most_flows, (self.control_horizon, 1)),
             max_temperature=self.max_temperature,
             max_rate=self.max_temperature_rate,
+            past_temperatures=self._temperatures(states),
         )
 
-    def _outputs_after(self, command: Array) -> Array:
+    def _outputs_after(self, command: Array) -> tuple[Array, Array]:
         buffer, stack, state = self._buffer, self.observer.model, self.observer.state
         before, after = (partial(self._fed_inputs, flows) for flows in (self.command, command))
         if buffer is None:
             current = self.start_current
-            state = self.observer.simulate(self._one_sample(before(current), after(current)))
-            return self._outputs(state, command, current)
+            states = self.observer.simulate(self._one_sample(before(current), after(current)))
+            return self._outputs(states[-1], command, current), self._temperatures(states)
 
         current = max(self.current, 0.0)
         stack.hold(before(current))
-        state = [*state, slope_and_drive(stack, state)[1], current]
+        drive = slope_and_drive(stack, state)[1]
+        state, states = [*state, drive, current], []
         for inputs, duration in self._one_sample(before, after):
             state = self.integrator.advance(
                 buffer.equations(stack, inputs, self.load_current), state, duration
             )
-        *state, _, current = state
+            states.append(state)
+        *state, delayed, current = state
         stack.hold(after(max(current, 0.0)))
-        return self._outputs(state, command, current)
+        outputs = self._outputs(state, command, current)
+        outputs[0] += self._bus_offset - buffer.delay * (
+            delayed - drive
+        )  # the bus's voltage, not the stack's
+        return outputs, self._temperatures(states)
 
     def _made_safe(self, command: Array) -> Array:
         return np.minimum(np.maximum(command, self._flows_for(self._coming_current())), self._most_flows)

@@ -40,23 +40,26 @@ class DirObserver:
         self._correct_resistance(voltage, 1.0)
         model.extra_heat = -model.heat_capacity * model.derivatives(self.state)[TEMPERATURE]
 
-    def simulate(self, segments: Sequence[tuple[StackInputs, float]]) -> list[float]:
-        """The state after holding each of the inputs for its duration. The estimate is left as it is."""
-        state = self.state
+    def simulate(self, segments: Sequence[tuple[StackInputs, float]]) -> list[list[float]]:
+        """The state after each of the inputs is held for its duration. The estimate is left as it is."""
+        states = [self.state]
         for inputs, duration in segments:
-            self.model.hold(inputs)
-            state = self.integrator.advance(self.model.derivatives, state, duration)
-        return state
+            if inputs != self.model.inputs:
+                self.model.hold(inputs)
+            states.append(self.integrator.advance(self.model.derivatives, states[-1], duration))
+        return states[1:]
 
     def update(
         self, segments: Sequence[tuple[StackInputs, float]], voltage: float, temperature: float
-    ) -> None:
-        """Move on by one sample, and correct with the measurements at its end."""
-        *gas, predicted = self.simulate(segments)
+    ) -> list[list[float]]:
+        """Move on by one sample, and correct with the measurements at its end. Returns what was simulated."""
+        states = self.simulate(segments)
+        *gas, predicted = states[-1]
         error = temperature - predicted
         self.state = [*gas, predicted + self._temperature_gain * error]
         self.model.extra_heat += self._heat_gain * error
         self._correct_resistance(voltage, self.gain)
+        return states
 
     def _correct_resistance(self, voltage: float, gain: float) -> None:
         model = self.model

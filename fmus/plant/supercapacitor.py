@@ -42,6 +42,7 @@ class Supercapacitor(Block):
     stored_energy = Output("J", "Energy in the capacitor", nominal=1e7)
     buffer_capacitance = Output("F", "The capacitance, for a controller's model", nominal=500)
     buffer_resistance = Output("Ohm", "The series resistance, for a controller's model", nominal=0.01)
+    buffer_step = Output("s", "Length of the last step, for a controller's model of the coupling's delay")
 
     capacitance = Parameter(500.0, "F", "Capacitance", source="Horálek section 5.2.5", min=1e-6, max=1e7)
     series_resistance = Parameter(
@@ -156,7 +157,7 @@ class Supercapacitor(Block):
         # Over a vanishing step the quotient is round-off, and the present currents are the mean.
         if duration > 1e-7:
             stack, load = max(stack_charge / duration, 0.0), load_charge / duration
-        self.stack_current, self.delivered_current = stack, load
+        self.stack_current, self.delivered_current, self.buffer_step = stack, load, duration
         self.capacitor_current = load - stack - self.charging_current  # eq. 5.32
         self.state_of_charge = self.inner_voltage / self.rated_voltage
         self.stored_energy = 0.5 * self.capacitance * self.inner_voltage**2
