@@ -15,7 +15,8 @@ from fmus.numerics.linearise import LinearModel
 # lifts the limit for all of them. Here the rate has a slack for each span starting at these samples.
 _RATE_SPANS = (0, 1, 2, 3, 5, 10, 20)
 _MISSED = 0.01  # a plan that ends further than this share from the setpoint is reported as limited
-_CHECKS = 5
+_CHECKS = 6
+_NEARLY = 1.01  # times the rate limit
 _RATE_ACCURACY = 5e-4  # K/s
 _TRACKING_ACCURACY = 3e-3  # weighted: 30 W at the thesis's tuning
 
@@ -60,6 +61,7 @@ Check = Callable[[Array], tuple[Array, Array]]
 class Plan:
     move: Array
     limited: bool  # a thermal limit has to give way at the next sample, or the plan ends off its target
+    rate: float = 0.0  # the worst over the windows that end in the next sample, if the move was checked
 
 
 class Planner:
@@ -116,20 +118,25 @@ class Planner:
             return self._solve(now, free, None, warm)
         rises = self._windows.drift @ now.slope
         plan = self._solve(now, free, rises, warm)
+        if plan is None:
+            return None
+        tried = []
         for _ in range(_CHECKS):
-            if plan is None:
-                break
             outputs, temperatures = check(plan.move)
             error = outputs - (free[:, 0] + first @ plan.move)
-            rise_errors = self._windows.errors(rises, plan.move, temperatures - now.outputs[-1], error[-1])
+            simulated = temperatures - now.outputs[-1]
+            rise_errors = self._windows.errors(rises, plan.move, simulated, error[-1])
+            plan.rate = self._windows.worst_rate(simulated, now.past_temperatures, now.max_rate)
             rate_error = max(abs(error[-1]), np.abs(rise_errors).max()) / self._tuning.period
             tracking_error = np.abs(error[: self._tracked] * self._tuning.output_weights).max()
             if rate_error < _RATE_ACCURACY and tracking_error < _TRACKING_ACCURACY:
-                break
+                return plan
+            tried.append(plan)
             free += error[:, None]
             rises += rise_errors
             plan = self._solve(now, free, rises, warm) or plan
-        return plan
+        # Far from the bank the two need not come to agree. Take the latest move that was found to be safe.
+        return min(reversed(tried), key=lambda plan: max(plan.rate, _NEARLY * now.max_rate))
 
     def _solve(self, now: Situation, free: Array, rises: Array | None, warm: WarmStart) -> Plan | None:
         t, n = self._tuning, self._tuning.horizon

@@ -19,7 +19,7 @@ _POWER_SCALE = 100e3  # W
 _MOVE_SCALES = np.array([10.0, 20.0, 500.0])  # fuel and air in mol/s, current in A
 _SMALL_RISE = 0.05  # a current that rises by a larger share is checked against the next two
 _HYDROGEN_KEPT = 0.85  # the share of its pressure that must be left after one sample
-_TOLERATED = 1.05  # times the rate limit and the demand
+_TOLERATED_RATE, _TOLERATED_POWER = 1.02, 1.05  # times the rate limit and the demand
 _RETREATS = 8
 
 
@@ -170,16 +170,15 @@ class MultilinearMpcPower(MultilinearMpc):
         states = self._states_after(command)
         return self._outputs(states[-1], command), self._temperatures(states)
 
-    def _is_rash(self, move: Array) -> bool:
-        if not self.nonlinear_check or move[2] <= _SMALL_RISE * self.command[2]:
+    def _is_rash(self, plan: Plan) -> bool:
+        if not self.nonlinear_check or plan.move[2] <= _SMALL_RISE * self.command[2]:
             return False
-        command, now = self._made_safe(self.command + move), self.observer.state
+        command = self._made_safe(self.command + plan.move)
         state = self._states_after(command)[-1]
-        rate = abs(state[TEMPERATURE] - now[TEMPERATURE]) / self.sample_time
-        return (
-            state[H2] < _HYDROGEN_KEPT * now[H2]
-            or rate > _TOLERATED * self.max_temperature_rate
-            or self._outputs(state, command)[0] > _TOLERATED * self.power_setpoint
+        return bool(
+            state[H2] < _HYDROGEN_KEPT * self.observer.state[H2]
+            or plan.rate > _TOLERATED_RATE * self.max_temperature_rate
+            or self._outputs(state, command)[0] > _TOLERATED_POWER * self.power_setpoint
         )
 
     def _plan(self, planner: Planner, situation: Situation) -> Plan | None:
@@ -190,7 +189,7 @@ class MultilinearMpcPower(MultilinearMpc):
         """
         plan = super()._plan(planner, situation)
         for _ in range(_RETREATS):
-            if plan is None or not self._is_rash(plan.move):
+            if plan is None or not self._is_rash(plan):
                 break
             situation.upper[0, 2] = self.command[2] + 0.5 * plan.move[2]
             if plan := super()._plan(planner, situation):

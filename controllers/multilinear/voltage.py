@@ -255,7 +255,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
         super().step(duration)
 
     def _past_currents(self) -> tuple[list[float], float]:
-        """The stack's mean current from mark to mark of the last sample, and the charge the capacitor took."""
+        """The stack's mean current from mark to mark of the last sample, and the charge stored."""
         end = self.sample_instant
         start, snap = end - self.sample_time, 1e-6 * self.sample_time
         earlier = [reading for reading in self.readings if reading[0] <= start + snap]

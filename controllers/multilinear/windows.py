@@ -44,12 +44,19 @@ class Windows:
 
     def free_rates(self, rises: Array, past: Array, max_rate: float) -> Array:
         """Each window's mean rate with no move. `past` is the temperature at the last sample's marks."""
+        return self._rates(rises, self._before(past, max_rate)[:-1])
+
+    def worst_rate(self, simulated: Array, past: Array, max_rate: float) -> float:
+        """Over the windows that end in the first sample, from the simulated rises to its marks."""
+        return float(np.abs(simulated - self._before(past, max_rate))[1:].max()) / self._period
+
+    def _before(self, past: Array, max_rate: float) -> Array:
         # After an excess that nothing could prevent, the temperature has to pause but not to turn back.
         most = max_rate * self._period
-        return self._rates(rises, np.clip(past[:-1] - past[-1], -most, most))
+        return np.clip(past - past[-1], -most, most)
 
     def errors(self, rises: Array, move: Array, simulated: Array, last_error: float) -> Array:
-        """What `rises` lacks, given the simulated rises to the first sample's marks and the error at its end."""
+        """What `rises` lacks, from the simulated rises to the first marks and the error at the last."""
         errors = simulated[:-1] - rises[:_PIECES] - self._first @ move
         # The error goes on growing until the second move arrives.
         growth = (last_error - errors[-1]) / (self._marks[-1] - self._marks[-2])
