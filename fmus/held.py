@@ -25,14 +25,16 @@ class Held(Block):
     _held_status = State()
 
     def initialise(self) -> None:
+        self._held_inside = True  # a model may call its own step
         super().initialise()
+        self._held_inside = False
         self._held_names = [name for name, v in self.variables.items() if v.causality == "input"]
         self._held_origin, self._held_count = self.time, 0
         self._held_inputs, self._held_status = None, int(self.status)
 
     def step(self, duration: float) -> None:
         own = self.communication_step
-        if not own:
+        if not own or self._held_inside:
             super().step(duration)
             return
         time, slack = self.time, _ROUND_OFF * min(duration, own)
@@ -42,11 +44,11 @@ class Held(Block):
                 self._held_inputs = present
             if left < own - slack:
                 break
-            self._set_all(self._held_inputs | {"time": begin, "status": Status.OK})
+            self._set_all(self._held_inputs | {"time": begin, "status": Status.OK, "_held_inside": True})
             try:
                 super().step(own)
             finally:
-                self._set_all(present | {"time": time})
+                self._set_all(present | {"time": time, "_held_inside": False})
             self._held_count += 1
             self._held_inputs, self._held_status = None, int(self.status)
         self.status = self._held_status
