@@ -4,7 +4,10 @@ Only the names in `__all__` are public. They load on first use, since every comm
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from cosim import namesakes
 
 if TYPE_CHECKING:
     from cosim.api import (
@@ -43,10 +46,14 @@ __all__ = [
     "variables",
 ]
 
+namesakes.claim_fmus()
+
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'cosim' has no attribute '{name}'")
+    if "cosim.api" not in sys.modules:
+        namesakes.share_controllers()
     return getattr(importlib.import_module("cosim.api"), name)
 
 

@@ -36,6 +36,7 @@ from cosim.study.source import Source
 from cosim.study.sweep import run_sweep
 from cosim.study.table import RunTable
 from cosim.tables import ReadOptions, read_table
+from fmus.files import filling
 from fmus.fmi.builder import build_fmu
 from fmus.fmi.launcher import host_warning
 from fmus.version import VERSION
@@ -218,7 +219,8 @@ def build(fmus: Name | Iterable[Name] = (), out: Name = "build/fmus") -> list[Pa
     built = [build_fmu(model) for model in models_named(_names(fmus))]
     _warn(filter(None, [host_warning()]))
     Path(out).mkdir(parents=True, exist_ok=True)
-    return [shutil.copyfile(path, Path(out) / path.name) for path in built]
+    with filling(Path(out)):
+        return [shutil.copyfile(path, Path(out) / path.name) for path in built]
 
 
 def list_fmus() -> pd.DataFrame:

@@ -3,9 +3,8 @@
 import contextlib
 import json
 import platform
-import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -17,10 +16,12 @@ from cosim.engine.slave import Slave
 from cosim.errors import InputError, RunError, writing_to
 from cosim.fmu.file import FmuFile
 from cosim.fmu.slave import FmuSlave
+from cosim.interrupts import deferred_interrupt
 from cosim.loading.components import CONTROLLER
 from cosim.loading.scenario import Scenario
 from cosim.recording.recorder import Recorder
 from fmus.block import Block
+from fmus.files import filling
 from fmus.numerics.arrays import Array
 from fmus.version import VERSION
 
@@ -76,7 +77,7 @@ def simulate(
     slaves = slaves or {name: FmuSlave(part.file, name) for name, part in scenario.parts.items()}
     master = Master(scenario.system, slaves)
     with contextlib.ExitStack() as stack:
-        interrupted = stack.enter_context(_deferred_interrupt())
+        interrupted = stack.enter_context(deferred_interrupt())
         stack.callback(master.close)
         try:
             master.initialise()
@@ -84,6 +85,7 @@ def simulate(
             raise InputError(f"{scenario.source}: {error}") from error
         file = None
         if out is not None:
+            stack.enter_context(filling(out / "results.csv"))
             with writing_to(out):
                 out.mkdir(parents=True, exist_ok=True)
                 file = stack.enter_context((out / "results.csv").open("w", encoding="utf-8", newline=""))
@@ -106,7 +108,10 @@ def simulate(
         series = {column: thinner.series() for column, thinner in recorder.thinners.items()}
         outcome = Outcome(scenario, state, message, master.time, kpis, warnings, series)
         if out is not None:
-            (out / "kpis.json").write_text(json.dumps(outcome.document(), indent=1) + "\n", encoding="utf-8")
+            with filling(out / "kpis.json"):
+                (out / "kpis.json").write_text(
+                    json.dumps(outcome.document(), indent=1) + "\n", encoding="utf-8"
+                )
     return outcome
 
 
@@ -170,23 +175,3 @@ def _controller_time(master: Master) -> dict[str, float]:
         "slowest_step": member.slowest,
         "real_time_ratio": member.busy / elapsed if elapsed else 0.0,  # de Lange et al., eq. 19
     }
-
-
-@contextlib.contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Turn Ctrl-C into a flag. As an exception it would surface inside a Python FMU on our thread."""
-    interrupted = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield interrupted
-        return
-
-    def on_signal(number: int, frame: object) -> None:
-        interrupted.set()
-        signal.signal(number, signal.SIG_DFL)  # a second one ends a run that hangs
-
-    previous = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield interrupted
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

@@ -1,5 +1,9 @@
 """The convex quadratic programme behind every predictive controller."""
 
+import contextlib
+import signal
+import sys
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +22,19 @@ _SHORTCUT_ROUNDS = 8
 _POLISH_ROUNDS = 50
 _ROWS_PER_ROUND = 40
 _OSQP_ITERATIONS = 100  # it only has to find the neighbourhood of the active set; this bounds the time
+
+
+@contextlib.contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """OSQP puts its own handler in the host's place while it solves, and tells nobody of the signal."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class WarmStart:
@@ -129,9 +146,15 @@ class QuadraticProgram:
                 eps_abs=1e-6, eps_rel=1e-6, max_iter=_OSQP_ITERATIONS,
             )  # fmt: skip
         self.osqp_calls += 1
-        self._osqp.update(l=lower, u=upper)
-        self._osqp.warm_start(x=start / scale, y=np.zeros(count))
-        result = self._osqp.solve(raise_error=False)
+        while True:
+            self._osqp.update(l=lower, u=upper)  # which also clears the status of the last solve
+            self._osqp.warm_start(x=start / scale, y=np.zeros(count))
+            with _ctrl_c_held_back():
+                result = self._osqp.solve(raise_error=False)
+            if result.info.status_val != osqp.SolverStatus.OSQP_SIGINT:
+                break
+            # Another thread took it for OSQP. Hand it on, and finish the solve if the host carries on.
+            signal.raise_signal(signal.SIGINT)
         if result.x is None or "infeasible" in result.info.status or not np.isfinite(result.x).all():
             return start, False
         return result.x * scale, result.info.status == "solved"

@@ -7,8 +7,11 @@ from typing import Annotated
 
 import typer
 
-from cosim.cli.terminal import fail, say
+from cosim.cli.terminal import fail, outlive_the_terminal, say
 from cosim.errors import InputError, RunError
+from cosim.interrupts import interrupt_on_termination
+from cosim.namesakes import claim
+from fmus.files import explained
 from fmus.version import VERSION
 
 # Command, and the module whose function `<command>_command` it is.
@@ -46,6 +49,9 @@ def main() -> None:
     # The matrices are tiny: BLAS threads would only spin.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    claim("controllers")  # `python -m cosim` looks in the working folder first
+    outlive_the_terminal()
+    interrupt_on_termination()
     app = typer.Typer(
         help="Solid oxide fuel cell plants and controllers as FMI 2.0 co-simulation FMUs.",
         add_completion=False,
@@ -62,5 +68,5 @@ def main() -> None:
         fail(str(error))
         sys.exit(2)
     except (RunError, OSError) as error:
-        fail(str(error))
+        fail(explained(error) if isinstance(error, OSError) else str(error))
         sys.exit(1)

@@ -8,6 +8,7 @@ import typer
 
 from cosim.cli.terminal import say, warn
 from cosim.errors import writing_to
+from fmus.files import filling
 
 
 def build_command(
@@ -29,6 +30,7 @@ def build_command(
         out.mkdir(parents=True, exist_ok=True)
     for model in models:
         built = build_fmu(model)
-        say(str(shutil.copyfile(built, out / built.name)))
+        with filling(out / built.name):
+            say(str(shutil.copyfile(built, out / built.name)))
     if problem := host_warning():
         warn(problem)

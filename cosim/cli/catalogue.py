@@ -13,6 +13,7 @@ from cosim.cli.terminal import say, say_table, warn
 from cosim.errors import InputError
 from cosim.loading.complete_text import complete_text
 from fmus.declarations import Variable
+from fmus.files import filling
 from fmus.naming import suggest
 
 
@@ -84,7 +85,8 @@ def new_command(
         if file.exists():
             raise InputError(f"{file} exists already: choose another name, or remove it first")
         file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(complete_text(scenarios[name]), encoding="utf-8")
+        with filling(file):
+            file.write_text(complete_text(scenarios[name]), encoding="utf-8")
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from error
     say(f"Wrote {file}")

@@ -1,8 +1,32 @@
 """What the commands print. Users' text is never read as markup or as a terminal's control codes."""
 
 import contextlib
+import errno
+import io
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+
+class _Outlet(io.FileIO):
+    """Drops what a closed terminal, or a pipe from which nobody reads any more, cannot take."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            if error.errno not in (errno.EIO, errno.EPIPE):
+                raise
+            return len(data)
+
+
+def outlive_the_terminal() -> None:
+    """After a hang-up, a line of progress that cannot be shown must not cost the results."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if sys.platform != "win32" and stream is not None and stream is getattr(sys, f"__{name}__"):
+            outlet = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
+            setattr(sys, name, io.TextIOWrapper(outlet, stream.encoding, stream.errors, line_buffering=True))
 
 
 def plain(text: str) -> str:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from cosim.errors import InputError
 from cosim.limits import MAX_FMU_BYTES, MAX_FMU_FILES
+from fmus.files import explained, filling
 
 Members = dict[str, zipfile.ZipInfo]  # files by their path, with forward slashes
 
@@ -29,7 +30,8 @@ def checked_archive(path: Path) -> Iterator[tuple[zipfile.ZipFile, Members]]:
     except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError) as error:
         raise InputError(f"{path}: it is damaged or not an FMU ({error})") from error
     except OSError as error:
-        raise InputError(f"{path}: it cannot be read or unpacked ({error.strerror or error})") from error
+        cause = error.strerror if error.filename == str(path) else explained(error)
+        raise InputError(f"{path}: it cannot be read or unpacked ({cause})") from error
 
 
 def _members(archive: zipfile.ZipFile) -> Members:
@@ -63,7 +65,7 @@ def unpacked(path: Path, version: tuple[int, ...], instance: str) -> Path:
     """A folder with the archive's files, which lasts as long as the process."""
     folder = Path(tempfile.mkdtemp(prefix="sofc-cosim-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    with checked_archive(path) as (archive, members):
+    with checked_archive(path) as (archive, members), filling(folder):
         (folder / "resources").mkdir()
         for name, entry in members.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -13,6 +13,7 @@ from cosim.loading.schema import FORMAT
 from cosim.recording.thinning import Thinner
 from cosim.report.page import Figure, Section, Table, Text, write_page
 from cosim.report.time_plots import COLOURS, rounded
+from fmus.files import filling
 from fmus.numerics.arrays import Array
 from fmus.physics.electrochemistry import hydrogen_consumption
 
@@ -32,7 +33,8 @@ def write_parameters(study: Study, path: Path) -> None:
         "[parameters]",
         *(f"{name} = {value!r} # {_unit(name)}" for name, value in study.parameters.items()),
     ]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    with filling(path):
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def _unit(name: str) -> str:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fmus.files import filling
+
 _STYLE = Path(__file__).with_name("page.css")
 # No source is allowed but the page itself, so nothing in it can reach the network.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
@@ -60,7 +62,8 @@ def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
         f"<body>\n<h1>{html.escape(title)}</h1>\n<main>\n{body}\n</main>\n"
         f"<script>{_plotly_source()}</script>\n<script>{_DRAW}</script>\n</body>\n</html>\n"
     )
-    path.write_text(page, encoding="utf-8", errors="replace")
+    with filling(path):
+        path.write_text(page, encoding="utf-8", errors="replace")
 
 
 def _plotly_source() -> str:

@@ -10,6 +10,7 @@ from cosim.errors import InputError, writing_to
 from cosim.study.cases import Case
 from cosim.study.fingerprint import FMU_FILES, PARAMETERS, RELEASE, digest
 from cosim.study.job import Result
+from fmus.files import filling
 
 FORMAT = 1
 TABLE, REPORT = "sweep.csv", "report.html"
@@ -94,5 +95,6 @@ def _read(path: Path) -> dict[str, Any]:
 def _write(path: Path, content: dict[str, Any]) -> None:
     """Renamed into place, so that a sweep killed at any moment leaves no half file."""
     draft = path.with_suffix(f".{os.getpid()}.part")
-    draft.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+    with filling(path):
+        draft.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
     draft.replace(path)

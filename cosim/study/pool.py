@@ -12,10 +12,10 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from time import monotonic
 
 from cosim.fmu.file import is_path
+from cosim.namesakes import ROOT, namesake
 from cosim.study.job import Job, Result
 
 STALL = 120.0  # s of wall time without progress after which a job with no timeout counts as hung
@@ -149,10 +149,11 @@ class _Process:
 def _environment(scratch: str) -> dict[str, str]:
     """The caller's modules, temporary files that the parent can remove, and sums in one order everywhere."""
     folders = [os.path.abspath(folder) for folder in sys.path if folder]
-    root = str(Path(__file__).parents[2])
+    if str(ROOT) not in folders or namesake("controllers"):
+        folders.insert(0, str(ROOT))
     return {
         **os.environ,
-        "PYTHONPATH": os.pathsep.join(folders if root in folders else [root, *folders]),
+        "PYTHONPATH": os.pathsep.join(folders),
         "TMPDIR": scratch,
         **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     }

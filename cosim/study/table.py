@@ -13,6 +13,7 @@ from cosim.recording.kpis import broken_limits
 from cosim.recording.spreadsheet import spreadsheet_text
 from cosim.report.kpi_tables import Kpi, headline_kpis, limit_kpis, status_kpis, timing_kpis
 from cosim.study.job import Result
+from fmus.files import filling
 
 _GROUPS = (
     "extra",
@@ -68,7 +69,7 @@ class RunTable:
     def write_csv(self, path: Path) -> None:
         """Numbers keep every digit."""
         columns = self.columns
-        with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        with filling(path), path.open("w", encoding="utf-8", errors="replace", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(map(_cell, columns))
             writer.writerows([_cell(row.get(column)) for column in columns] for row in self.rows)

@@ -11,6 +11,8 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from fmus.files import filling
+
 _FIXED_DATE = (1980, 1, 1, 0, 0, 0)  # so that two builds give the same bytes
 
 
@@ -44,7 +46,7 @@ def digest_of(files: Mapping[str, bytes]) -> str:
 def drafted(path: Path) -> Iterator[Path]:
     """A file to write that is renamed to `path`, so a parallel or interrupted build never leaves half."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+    with filling(path), tempfile.TemporaryDirectory(dir=path.parent) as folder:
         draft = Path(folder).absolute() / path.name
         yield draft
         draft.replace(path)
