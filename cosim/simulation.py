@@ -14,13 +14,12 @@ from typing import Any
 from cosim.engine.master import Master
 from cosim.engine.slave import Slave
 from cosim.errors import InputError, RunError, writing_to
-from cosim.fmu.file import FmuFile
 from cosim.fmu.slave import FmuSlave
 from cosim.interrupts import deferred_interrupt
 from cosim.loading.components import CONTROLLER
 from cosim.loading.scenario import Scenario
 from cosim.recording.recorder import Recorder
-from fmus.block import Block
+from cosim.recording.verdict import Verdict, verdict_of
 from fmus.files import filling
 from fmus.numerics.arrays import Array
 from fmus.version import VERSION
@@ -43,6 +42,10 @@ class Outcome:
     warnings: list[str]
     series: dict[str, tuple[Array, Array]]  # the plotted columns, thinned
 
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.kpis, self.state == "finished")
+
     def document(self) -> dict[str, Any]:
         """The content of kpis.json."""
         libraries = {name: version(name) for name in ("fmpy", "pythonfmu", "numpy", "scipy", "osqp")}
@@ -50,6 +53,7 @@ class Outcome:
             "format": KPI_FORMAT,
             "versions": {"sofc-cosim": VERSION, "python": platform.python_version(), **libraries},
             "scenario": self.scenario.name,
+            **self.verdict.fields(),
             "state": self.state,
             "message": self.message,
             "end_time": self.end_time,
@@ -93,18 +97,15 @@ def simulate(
                     (out / stale).unlink(missing_ok=True)
         for warning in scenario.warnings:
             warn(warning)
-        statuses = [
-            f"{name}.status" for name, part in sorted(scenario.parts.items()) if _has_status(part.file)
-        ]
-        recorder = Recorder(
-            master.columns, scenario.scoring, statuses, scenario.system.seconds(scenario.stop), file
-        )
+        recorder = Recorder(master.columns, scenario, file)
+        master.watch(recorder.watch, recorder.harm.needs_status)
         state, message = _run(master, scenario, recorder, interrupted, progress)
-        recorder.flush()
-        kpis = recorder.scorer.result() if recorder.row_count else {}
+        kpis = recorder.finish()
         if CONTROLLER in slaves:
             kpis["controller_time"] = _controller_time(master)
-        warnings = [*scenario.warnings, *master.take_warnings()][:_MOST_WARNINGS]
+        warnings = [*scenario.warnings, *recorder.oscillation.warnings(), *master.take_warnings()][
+            :_MOST_WARNINGS
+        ]
         series = {column: thinner.series() for column, thinner in recorder.thinners.items()}
         outcome = Outcome(scenario, state, message, master.time, kpis, warnings, series)
         if out is not None:
@@ -122,12 +123,6 @@ def _protect_profiles(scenario: Scenario, results: Path) -> None:
                 raise InputError(
                     f"{results} is this run's profile and would be overwritten: give another --out"
                 )
-
-
-def _has_status(fmu: FmuFile) -> bool:
-    """Whether it was made from a Block. Another FMU's `status` may mean anything."""
-    status = fmu.variables.get("status")
-    return status is not None and status.description == Block.variables["status"].description
 
 
 def _run(

@@ -82,7 +82,9 @@ def test_kpis_of_a_hand_worked_run(size):
     )
     scorer = Scorer(scoring, ["stack.status"])
     for chunk in chunks(11, size):
-        scorer.add({name: values[max(chunk.start - 1, 0) : chunk.stop] for name, values in columns.items()})
+        rows = {name: values[max(chunk.start - 1, 0) : chunk.stop] for name, values in columns.items()}
+        scorer.add_rows(rows)
+        scorer.add_steps(rows)
     kpis = scorer.result()
     assert (kpis["peak_error"], kpis["error_integral"]) == (4, 4 + 2 + 3)
     assert kpis["rms_error"] == pytest.approx(math.sqrt((16 + 4 + 9) / 10))
@@ -90,6 +92,7 @@ def test_kpis_of_a_hand_worked_run(size):
     assert kpis["worst_settling_time"] is None
     assert (kpis["fuel_used"], kpis["efficiency"]) == (50, 24 / 50)
     assert (kpis["limits"][0]["time_outside"], kpis["limits"][0]["depth"]) == (4, 1)
+    assert kpis["limits"][0]["first_outside"] == 0
     assert kpis["extra"] == {"moves": 4 + 2 + 2 + 3 + 2}
     assert kpis["status_time"] == {"stack": {"limited": 1, "starved": 2}}
 
@@ -113,7 +116,9 @@ def test_the_worst_settling_time_covers_more_steps_than_are_listed():
     columns["inverter.power"] = 2e3 * ((time % 10 < 1) | (np.abs(time - 2501) < 2))  # late at 2500 s
     scorer = Scorer(scoring, [])
     for chunk in chunks(len(time), 97):
-        scorer.add({name: values[max(chunk.start - 1, 0) : chunk.stop] for name, values in columns.items()})
+        rows = {name: values[max(chunk.start - 1, 0) : chunk.stop] for name, values in columns.items()}
+        scorer.add_rows(rows)
+        scorer.add_steps(rows)
     kpis = scorer.result()
     assert [step["settling_time"] for step in kpis["steps"]] == [1] * 200
     assert kpis["worst_settling_time"] == 3

@@ -41,7 +41,7 @@ def compare_command(
 ) -> None:
     """Run several controllers on the same plant and seed, into one table and report."""
     from cosim.loading.scenario import parse_settings
-    from cosim.report.compare_report import side_by_side
+    from cosim.report.compare_report import causes, side_by_side
     from cosim.study.compare import REPORT, contenders, run_comparison
     from cosim.study.source import Source
 
@@ -54,6 +54,8 @@ def compare_command(
     shown = side_by_side(comparison.table)
     say_table([shown.header, *shown.rows])
     say()
+    for cause in causes(comparison.table):
+        say(cause)
     for warning in comparison.warnings:
         warn(warning)
     say(f"Report: {out / REPORT}")

@@ -19,10 +19,11 @@ def run_command(
     column: options.Column = None,
     scale_to: options.ScaleTo = None,
     read: options.Read = None,
+    check: Annotated[bool, typer.Option("--check", help="Exit 3 unless the verdict is ok.")] = False,
 ) -> None:
     """Run a scenario, and write results.csv, kpis.json and report.html."""
     from cosim.loading.scenario import parse_settings
-    from cosim.recording.kpis import broken_limits
+    from cosim.recording.verdict import OK, broken_limits
     from cosim.report.kpi_tables import kpi_tables
     from cosim.report.run_report import write_run_report
     from cosim.simulation import simulate
@@ -34,6 +35,11 @@ def run_command(
     with progress_bar(scenario.name, scenario.system.seconds(scenario.stop)) as progress:
         outcome = simulate(scenario, out, progress, warn=warn)
     write_run_report(outcome, out / "report.html")
+    verdict = outcome.verdict
+    say(f"Verdict: {verdict.headline}")
+    for finding in verdict.findings[1:]:
+        say(f"Also: {finding.text}")
+    say()
     for table in kpi_tables(outcome.kpis, scenario.scoring):
         say_table([table.header, *table.rows])
         say()
@@ -45,3 +51,5 @@ def run_command(
     if outcome.state != "finished":
         fail(f"{outcome.message}; the results so far are in {out}")
         raise typer.Exit(130 if outcome.state == "interrupted" else 1)
+    if check and verdict.name != OK:
+        raise typer.Exit(3)

@@ -49,7 +49,8 @@ def sweep_command(
 ) -> None:
     """Run a scenario over a grid or random draws of its values. A rerun resumes."""
     from cosim.loading.scenario import parse_settings
-    from cosim.report.sweep_report import cases_table, failures, spread_tables, summary
+    from cosim.report.sweep_report import cases_table, causes, failures, spread_tables, summary
+    from cosim.report.verdicts import verdict_counts
     from cosim.study.cases import build_axes, parse_vary
     from cosim.study.folder import REPORT, TABLE
     from cosim.study.plan import Plan
@@ -63,6 +64,8 @@ def sweep_command(
     with progress_bar(f"{plan.first.name}, {len(plan.cases)} cases", len(plan.cases)) as progress:
         outcome = run_sweep(plan, out, jobs, scheduler, timeout, progress, warn)
     table = outcome.table
+    for line in [verdict_counts(table.verdicts), *causes(table), ""]:
+        say(line)
     kpis = [key for key in table.kpis if table.varies(key)] or list(table.kpis)
     for shown in spread_tables(table, plan.axes) or [cases_table(table, kpis[:_MOST_KPIS], _MOST_ROWS)]:
         say(shown.title)

@@ -15,7 +15,7 @@ _MOST_DEFAULT_PLOTS = 12
 
 
 def rate_of(variable: str) -> str:
-    """The name of a derived column: the variable's change over each rate window, per second."""
+    """The name of a derived column: the variable's change per second over a sliding window."""
     return f"rate({variable})"
 
 

@@ -1,6 +1,7 @@
 """KPIs from recorded signals, the same way for every controller.
 
-Rows arrive in chunks and are not kept. A recorded value counts as held until the next row.
+Rows arrive in chunks and are not kept. A recorded value counts as held until the next row. Limits, rates and
+extremes are taken from the rows of every step, and the rest from the recorded rows.
 """
 
 import math
@@ -16,6 +17,7 @@ from fmus.numerics.arrays import Array
 
 Chunk = Mapping[str, Array]
 _MOST_STEPS_LISTED = 200
+_EXTREMES = ("min", "max", "peak")
 
 
 class Statistics:
@@ -86,25 +88,40 @@ class Scorer:
         self._scoring, self._table = scoring, scoring.table
         table = scoring.table
         temperature = [table.temperature, rate_of(table.temperature)] if table.temperature else []
-        watched = [
-            *temperature,
-            *filter(None, (table.power, table.fuel_power, table.fuel_flow)),
-            *(limit.column for limit in scoring.limits),
-            *(column for column, _ in scoring.extra.values()),
-        ]
-        self._statistics = {column: Statistics() for column in watched}
+        self._of_steps = {
+            column: Statistics() for column in [*temperature, *(x.column for x in scoring.limits)]
+        }
+        self._of_rows = {
+            column: Statistics() for column in (table.power, table.fuel_power, table.fuel_flow) if column
+        }
+        rates = set(map(rate_of, scoring.rates))
+        self._extra = {}
+        for name, (column, statistic) in scoring.extra.items():
+            kept = self._of_steps if statistic in _EXTREMES or column in rates else self._of_rows
+            self._extra[name] = kept.setdefault(column, Statistics()), statistic
         self._error, self._efficiency = Statistics(), Statistics()
         ends = [*scoring.step_times[1:], math.inf]
         self._steps = [
             _StepResponse(*span, table.band) for span in zip(scoring.step_times, ends, strict=False)
         ]
         self._time_outside = [0.0] * len(scoring.limits)
+        self._first_outside: list[float | None] = [None] * len(scoring.limits)
         self._status_times = {column: np.zeros(len(Status)) for column in status_columns}
 
-    def add(self, chunk: Chunk) -> None:
+    def add_steps(self, chunk: Chunk) -> None:
+        durations = np.diff(chunk["time"])
+        for column, statistics in self._of_steps.items():
+            statistics.add(chunk[column], durations)
+        for number, limit in enumerate(self._scoring.limits):
+            outside = _excess(limit, chunk[limit.column], chunk[limit.column]) > limit.tolerance
+            self._time_outside[number] += float(durations[outside[:-1]].sum())
+            if self._first_outside[number] is None and outside.any():
+                self._first_outside[number] = float(chunk["time"][outside.argmax()])
+
+    def add_rows(self, chunk: Chunk) -> None:
         time, table = chunk["time"], self._table
         durations = np.diff(time)
-        for column, statistics in self._statistics.items():
+        for column, statistics in self._of_rows.items():
             statistics.add(chunk[column], durations)
         if table.setpoint and table.measured:
             error = chunk[table.measured] - chunk[table.setpoint]
@@ -115,17 +132,12 @@ class Scorer:
         if table.power and table.fuel_power:
             power, fuel = chunk[table.power], chunk[table.fuel_power]
             self._efficiency.add(np.divide(power, fuel, out=np.zeros(len(time)), where=fuel > 0.0), durations)
-        for number, limit in enumerate(self._scoring.limits):
-            values = chunk[limit.column][:-1]
-            self._time_outside[number] += float(
-                durations[_excess(limit, values, values) > limit.tolerance].sum()
-            )
         for column, times in self._status_times.items():
             codes = np.clip(chunk[column][:-1], 0, len(Status) - 1).astype(int)
             times += np.bincount(codes, durations, len(Status))
 
     def result(self) -> dict[str, Any]:
-        table, statistics = self._table, self._statistics
+        table, statistics = self._table, self._of_steps
         kpis: dict[str, Any] = {}
         if table.setpoint:
             kpis["rms_error"] = self._error.rms
@@ -147,7 +159,7 @@ class Scorer:
             ("energy", table.power),
         ):
             if column:
-                kpis[name] = statistics[column].integral
+                kpis[name] = self._of_rows[column].integral
         if table.power and table.fuel_power:
             kpis["efficiency"] = kpis["energy"] / kpis["fuel_energy"] if kpis["fuel_energy"] > 0.0 else None
             kpis["mean_efficiency"] = self._efficiency.mean  # de Lange eq. 18
@@ -161,13 +173,13 @@ class Scorer:
                 "highest": seen.max,
                 "time_outside": round(outside, 9),
                 "depth": float(_excess(limit, seen.min, seen.max)),
+                "first_outside": first,
             }
-            for limit, outside in zip(self._scoring.limits, self._time_outside, strict=True)
+            for limit, outside, first in zip(
+                self._scoring.limits, self._time_outside, self._first_outside, strict=True
+            )
         ]
-        kpis["extra"] = {
-            name: getattr(statistics[column], statistic)
-            for name, (column, statistic) in self._scoring.extra.items()
-        }
+        kpis["extra"] = {name: getattr(*asked) for name, asked in self._extra.items()}
         kpis["status_time"] = {
             column.partition(".")[0]: {
                 s.name.lower(): round(float(times[s]), 9) for s in Status if s and times[s]
@@ -175,12 +187,6 @@ class Scorer:
             for column, times in self._status_times.items()
         }
         return kpis
-
-
-def broken_limits(kpis: Mapping[str, Any]) -> list[str]:
-    """The variables that left a limit by more than its tolerance."""
-    limits = kpis.get("limits", [])
-    return list(dict.fromkeys(limit["variable"] for limit in limits if limit["depth"] > limit["tolerance"]))
 
 
 def _excess(limit: Limit, lowest: Array | float, highest: Array | float) -> Any:

@@ -10,6 +10,7 @@ from cosim.loading.scoring import Plot
 from cosim.report.kpi_tables import quantity, timing_text, yes_or_no
 from cosim.report.page import Section, Table, Text, write_page
 from cosim.report.time_plots import time_figure
+from cosim.report.verdicts import verdict_banner
 from cosim.study.job import Result
 from cosim.study.table import RunTable
 from fmus.version import VERSION
@@ -17,9 +18,12 @@ from fmus.version import VERSION
 
 def side_by_side(table: RunTable) -> Table:
     """A column for each controller. Limits that all of them keep take no rows."""
-    rows = [["Within limits", *(yes_or_no(row.get("within_limits")) for row in table.rows)]]
+    rows = [
+        ["Verdict", *(row["verdict"] or "–" for row in table.rows)],
+        ["Within limits", *(yes_or_no(row.get("within_limits")) for row in table.rows)],
+    ]
     if table.unfinished:
-        rows.insert(0, ["State", *(row["state"] for row in table.rows)])
+        rows.insert(1, ["State", *(row["state"] for row in table.rows)])
     for key, kpi in table.kpis.items():
         group, _, limit = key.partition(".")
         if group in ("time_outside", "depth") and not any(
@@ -32,6 +36,15 @@ def side_by_side(table: RunTable) -> Table:
     return Table("KPIs", ["KPI", *(row[CONTROLLER] for row in table.rows)], rows)
 
 
+def causes(table: RunTable) -> list[str]:
+    """A line for each controller whose verdict has a cause."""
+    return [
+        f"{row[CONTROLLER]}: {row['verdict']}: {row['verdict_cause']}"
+        for row in table.rows
+        if row["verdict_cause"]
+    ]
+
+
 def write_compare_report(
     path: Path,
     scenarios: Mapping[str, Scenario],
@@ -42,6 +55,7 @@ def write_compare_report(
     first = next(iter(scenarios.values()))
     duration = first.system.seconds(first.stop)
     sections: list[Section] = [
+        verdict_banner(table.verdicts, causes(table)),
         Text(first.table.description),
         Text(f"{duration:g} s under each, with seed {first.table.seed}. Made by sofc-cosim {VERSION}."),
         *(

@@ -29,6 +29,13 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Banner:
+    title: str
+    lines: Sequence[str]
+    tone: str  # good, poor or bad
+
+
+@dataclass(frozen=True)
 class Table:
     title: str
     header: Sequence[str]
@@ -45,7 +52,7 @@ class Figure:
     layout: dict[str, Any]
 
 
-Section = Text | Table | Figure
+Section = Text | Banner | Table | Figure
 
 
 def label(text: str) -> str:
@@ -77,6 +84,9 @@ def _section(section: Section) -> str:
     if isinstance(section, Text):
         return f'<p class="{"alert" if section.alert else "note"}">{html.escape(section.text)}</p>'
     title = html.escape(section.title)
+    if isinstance(section, Banner):
+        lines = "".join(f"<p>{html.escape(line)}</p>" for line in section.lines)
+        return f'<div class="wide banner {section.tone}"><h2>{title}</h2>{lines}</div>'
     if isinstance(section, Figure):
         figure = json.dumps({"data": section.data, "layout": section.layout}, separators=(",", ":"))
         inert = figure.replace("<", "\\u003c")  # so that no text can close the script element

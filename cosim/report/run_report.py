@@ -2,29 +2,28 @@
 
 from pathlib import Path
 
-from cosim.recording.kpis import broken_limits
 from cosim.report.kpi_tables import kpi_tables
 from cosim.report.page import Section, Table, Text, write_page
 from cosim.report.time_plots import time_figure
+from cosim.report.verdicts import verdict_banner
 from cosim.simulation import Outcome
 from fmus.version import VERSION
 
 
 def write_run_report(outcome: Outcome, path: Path) -> None:
-    scenario = outcome.scenario
+    scenario, verdict = outcome.scenario, outcome.verdict
     system = scenario.system
     components = ", ".join(
         f"{name} ({part.file.name}, every {system.seconds(system.components[name].step):g} s)"
         for name, part in scenario.parts.items()
     )
     sections: list[Section] = [
+        verdict_banner([verdict.name], [finding.text for finding in verdict.findings]),
         Text(scenario.table.description),
         Text(f"{outcome.end_time:g} s of {components}. Made by sofc-cosim {VERSION}."),
     ]
     if outcome.state != "finished":
         sections.append(Text(f"These results are incomplete: {outcome.message}", alert=True))
-    if broken := broken_limits(outcome.kpis):
-        sections.append(Text(f"Limits broken: {', '.join(broken)}", alert=True))
     sections += [Text(warning, alert=True) for warning in outcome.warnings[:10]]
     sections += kpi_tables(outcome.kpis, scenario.scoring)
     sections.append(time_figure(scenario.scoring, {scenario.name: outcome.series}))

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from cosim.loading.scenario import Scenario
+from cosim.recording.verdict import STACK_HARMED
 from cosim.report.kpi_tables import quantity, yes_or_no
 from cosim.report.page import Section, Table, Text, write_page
 from cosim.report.sweep_plots import MOST_POINTS, sweep_figures
+from cosim.report.verdicts import verdict_banner
 from cosim.study.cases import Axis, value_text
 from cosim.study.table import RunTable
 from fmus.version import VERSION
 
 _MOST_ROWS = 500
 _MOST_ALERTS = 10
+_MOST_CAUSES = 5
 _MOST_SPREADS = 8
 
 
@@ -33,19 +36,27 @@ def failures(table: RunTable) -> list[str]:
     return [f"case {row['case']} {row['state']}: {row['message']}" for row in ended[:_MOST_ALERTS]]
 
 
+def causes(table: RunTable) -> list[str]:
+    """Of the first few cases that have one, those with harm first."""
+    rows = [row for row in table.rows if row["verdict_cause"]]
+    rows.sort(key=lambda row: row["verdict"] != STACK_HARMED)
+    return [f"case {row['case']}: {row['verdict']}: {row['verdict_cause']}" for row in rows[:_MOST_CAUSES]]
+
+
 def cases_table(table: RunTable, kpis: list[str], most: int) -> Table:
     rows = [
         [
             *(value_text(row[name]) for name in table.labels),
             row["state"],
             yes_or_no(row.get("within_limits")),
+            row["verdict"] or "–",
             *(table.kpis[key]._replace(value=row[key]).text if key in row else "–" for key in kpis),
             row["broken_limits"],
         ]
         for row in table.rows[:most]
     ]
     title = "Cases" if len(rows) == len(table.rows) else f"The first {most} cases"
-    return Table(title, [*table.labels, "state", "within_limits", *kpis, "broken_limits"], rows)
+    return Table(title, [*table.labels, "state", "within_limits", "verdict", *kpis, "broken_limits"], rows)
 
 
 def spread_tables(table: RunTable, axes: list[Axis]) -> list[Table]:
@@ -80,6 +91,7 @@ def write_sweep_report(
     warnings: list[str],
 ) -> None:
     sections: list[Section] = [
+        verdict_banner(table.verdicts, causes(table)),
         Text(scenario.table.description),
         Text(f"{summary(table)}. sweep.csv has every number. Made by sofc-cosim {VERSION}."),
         *(Text(alert, alert=True) for alert in [*failures(table), *warnings]),

@@ -110,7 +110,7 @@ def _warnings(results: dict[int, Result], told: list[str]) -> list[str]:
     finished = [result.versions for result in results.values() if result.finished]
     releases = Counter(versions.get("sofc-cosim", VERSION) for versions in finished)
     warnings += [
-        f"{count} of the cases were kept from release {release}, with the KPIs that it gave: "
+        f"{count} of the cases were kept from release {release}, with its KPIs and verdicts, if it gave any: "
         "remove cases/ to run them again"
         for release, count in releases.items()
         if release != VERSION

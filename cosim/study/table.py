@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from cosim.loading.scoring import Scoring
-from cosim.recording.kpis import broken_limits
 from cosim.recording.spreadsheet import spreadsheet_text
+from cosim.recording.verdict import broken_limits, verdict_of
 from cosim.report.kpi_tables import Kpi, headline_kpis, limit_kpis, status_kpis, timing_kpis
 from cosim.study.job import Result
 from fmus.files import filling
@@ -36,14 +36,15 @@ class RunTable:
     def fill(self, runs: Iterable[tuple[dict[str, Any], Result, Scoring]]) -> "RunTable":
         for labels, result, scoring in runs:
             row = labels | {"state": result.state, "broken_limits": "", "message": result.message}
+            verdict = verdict_of(result.kpis, result.finished)
+            row |= verdict.fields()
             if result.finished:
                 kpis = result.kpis
                 found = headline_kpis(kpis, scoring) | limit_kpis(kpis, scoring) | status_kpis(kpis)
                 found |= timing_kpis(kpis) if self.timed else {}
                 self.kpis |= found
                 row |= {key: kpi.value for key, kpi in found.items()}
-                broken = broken_limits(result.kpis)
-                row |= {"within_limits": not broken, "broken_limits": " ".join(broken)}
+                row |= {"within_limits": not verdict.findings, "broken_limits": " ".join(broken_limits(kpis))}
             self.rows.append(row)
         self.kpis = dict(sorted(self.kpis.items(), key=lambda item: _rank(item[0])))
         never = {key: 0.0 for key in self.kpis if key.startswith("status_time.")}
@@ -52,11 +53,16 @@ class RunTable:
 
     @property
     def columns(self) -> list[str]:
-        return [*self.labels, "state", "within_limits", *self.kpis, "broken_limits", "message"]
+        last = ["broken_limits", "message", "verdict_cause", "verdict_time"]
+        return [*self.labels, "state", "within_limits", "verdict", *self.kpis, *last]
 
     @property
     def unfinished(self) -> list[dict[str, Any]]:
         return [row for row in self.rows if row["state"] != "finished"]
+
+    @property
+    def verdicts(self) -> list[str | None]:
+        return [row["verdict"] for row in self.rows]
 
     def varies(self, column: str) -> bool:
         """By more than the solvers' noise."""
