@@ -24,6 +24,7 @@ from cosim.export import export_scenario
 from cosim.fmu.file import open_fmu
 from cosim.fmu.user_blocks import models_named
 from cosim.identification import identify_file
+from cosim.recording.verdict import verdict_of
 from cosim.report.design_report import advice, write_design
 from cosim.report.sweep_report import failures
 from cosim.stack_design import design_study
@@ -53,6 +54,9 @@ class Run:
     results: pd.DataFrame = field(repr=False)  # results.csv, indexed by time
     kpis: dict[str, Any]  # as in kpis.json
     settings: dict[str, Any] = field(repr=False)  # likewise
+    verdict: str | None = None  # ok, limits broken or stack harmed
+    verdict_cause: str = ""
+    verdict_time: float | None = None  # s, when the cause began
 
 
 def run(
@@ -79,7 +83,7 @@ def run(
         results = pd.read_csv(folder / "results.csv", index_col="time", dtype=float)
         document = json.loads((folder / "kpis.json").read_bytes())
     _warn(result.warnings)
-    return Run(results, document["kpis"], document["settings"])
+    return Run(results, document["kpis"], document["settings"], **verdict_of(document["kpis"]).fields())
 
 
 def compare(
@@ -270,7 +274,7 @@ def _described(descriptions: dict[str, str]) -> pd.DataFrame:
 
 
 def _frame(table: RunTable) -> pd.DataFrame:
-    frame = pd.DataFrame(table.rows, columns=table.columns).astype(dict.fromkeys(table.kpis, float))
+    frame = pd.DataFrame(table.rows, columns=table.columns).astype(dict.fromkeys([*table.kpis, "verdict_time"], float))
     frame["within_limits"] = [
         bool(row.get("within_limits")) for row in table.rows
     ]  # so that it can select rows
