@@ -274,7 +274,8 @@ def _described(descriptions: dict[str, str]) -> pd.DataFrame:
 
 
 def _frame(table: RunTable) -> pd.DataFrame:
-    frame = pd.DataFrame(table.rows, columns=table.columns).astype(dict.fromkeys([*table.kpis, "verdict_time"], float))
+    numbers = dict.fromkeys([*table.kpis, "verdict_time"], float)
+    frame = pd.DataFrame(table.rows, columns=table.columns).astype(numbers)
     frame["within_limits"] = [
         bool(row.get("within_limits")) for row in table.rows
     ]  # so that it can select rows

@@ -113,7 +113,7 @@ def test_shipped_scenarios_use_the_fixed_names(name):
         ("adrc-dir-stack", {"stack.cell_count": 400}, ["set controller.dir_cell_count=400"]),
         ("rto-load-change", {"stack.cell_count": 9}, ["set controller.hydrogen_cell_count=9"]),
         ("grid-power", {"record_step": 20}, ["confirm them with record_step=0.1"]),
-        ("grid-power", {"components.stack.step": 0.3}, ["no multiple of components.stack.step = 0.3 s"]),
+        ("grid-power", {"components.stack.step": 0.3}, []),
         ("rto-ageing", {}, []),
     ],
 )

@@ -178,13 +178,13 @@ def test_the_rate_is_the_worst_over_any_second(scenario, tmp_path):
     assert result.kpis["peak_temperature_rate"] > 1.5 * temperature[::10].diff().abs().max()
 
 
-def test_a_stored_scenario_is_harmed_between_its_rows():
+def test_a_stored_scenario_gets_the_harm_that_its_limits_miss():
     """The load steps up after a long time at its least."""
     path = ROOT / "tests/data/release-0.1.0/scenarios/full-plant.toml"
     load = {"unit": "W", "value": 50e3, "steps": [[20, 20e3], [7200, 70e3]]}
     result = outcome(path, stop=7600, record_step=1, **{"signals.load": load})
-    print(result.verdict)
-    assert result.verdict.name == "stack harmed"
+    assert result.verdict.name == "stack harmed" and 7200 < result.verdict.time < 7230
+    assert {harm["cause"] for harm in result.kpis["harm"]} == {STARVED, COLLAPSED}
 
 
 def test_the_verdict_leads_the_output_and_check_exits_3(scenario, tmp_path):

@@ -54,31 +54,15 @@ def unused_defaults(parts: Mapping[str, Part]) -> list[str]:
 
 
 def sparse_rows(system: System, scoring: Scoring, record_step: int) -> list[str]:
-    """Whether transients can pass between the rows that the KPIs are computed from."""
+    """Whether transients can pass between the rows that the tracking errors are computed from."""
     slowest = max(component.step for component in system.components.values())
-    scored = scoring.limits or scoring.rates or scoring.table.setpoint
-    if record_step <= 2 * slowest or not scored or all(len(s.times) == 1 for s in system.signals.values()):
+    steady = all(len(signal.times) == 1 for signal in system.signals.values())
+    if record_step <= 2 * slowest or not scoring.table.setpoint or steady:
         return []
     return [
-        f"KPIs and limits see one row in {system.seconds(record_step):g} s, so they miss shorter peaks and "
+        f"tracking errors and integrals see one row in {system.seconds(record_step):g} s, so they "
         f"misjudge shorter errors: confirm them with record_step={system.seconds(slowest):g}"
     ]
-
-
-def uneven_rate_windows(system: System, scoring: Scoring, record_step: int) -> list[str]:
-    """Outputs are held between steps, so a window must hold a whole number of them, or the rows must."""
-    window = scoring.table.rate_window
-    warnings = []
-    for variable in scoring.rates:
-        name = variable.partition(".")[0]
-        step = system.components[name].step if name in system.components else 1
-        count = window / system.seconds(step)
-        if record_step % step and abs(count - round(count)) > 1e-6:
-            warnings.append(
-                f"the rate of {variable} will come out too high: score.rate_window = {window:g} s "
-                f"is no multiple of components.{name}.step = {system.seconds(step):g} s"
-            )
-    return warnings
 
 
 def short_profiles(table: ScenarioFile, system: System) -> list[str]:

@@ -18,7 +18,6 @@ from cosim.loading.cautions import (
     short_profiles,
     sparse_rows,
     stale_copies,
-    uneven_rate_windows,
     unused_defaults,
 )
 from cosim.loading.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
@@ -282,7 +281,6 @@ def _resolve(
         *stale_copies(parts, table, design),
         *unused_defaults(parts),
         *sparse_rows(system, scoring, record_step),
-        *uneven_rate_windows(system, scoring, record_step),
         *short_profiles(table, system),
     ]
     return Scenario(path.stem, source, table, system, parts, scoring, stop, record_step, warnings, design)
