@@ -24,3 +24,19 @@ class Tank(Block):
     def step(self, duration):
         self.history = [*self.history, self.gain * self.inflow * duration]
         self.amount, self.steps = self.first + sum(self.history), len(self.history)
+
+
+class Site(Block):
+    """Stands in for Microgrid.Site of the Modelica example, with its ports and equations."""
+
+    supply = Input(40e3, "W", "Power from the fuel cell")
+    demand = Output("W", "Power asked of the fuel cell")
+    shortfall = State()
+
+    def initialise(self):
+        self.shortfall, self.demand = 0.0, 40e3
+
+    def step(self, duration):
+        load = 40e3 if self.time < 100 else 75e3 if self.time < 400 else 50e3
+        self.shortfall += (load - self.supply) * duration
+        self.demand = min(max(load + self.shortfall / 1800, 25e3), 100e3)

@@ -24,6 +24,7 @@ from cosim.loading.scenario import Scenario
 from fmus.declarations import Value
 from fmus.fmi.builder import build_fmu
 from fmus.fmi.description import TYPE_NAMES
+from fmus.held import STEP_PARAMETER
 
 Port = tuple[str, str]  # component and variable
 
@@ -37,7 +38,7 @@ class Placed:
     file_name: str  # plain ASCII, since it goes into a URI
     step: float
     values: dict[str, Value]
-    shipped: bool  # then the FMU has the values as its own start values too
+    keeps_step: bool  # also where a master steps it more often
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,11 @@ def lay_out(scenario: Scenario, single_rate: bool) -> Layout:
     steps = {name: system.seconds(component.step) for name, component in system.components.items()}
     holds = {name: step for name, step in steps.items() if single_rate and step > base_step(system)}
     paths = {name: _fmu_of(scenario, name, values[name], holds.get(name)) for name in system.components}
-    users = {name for name, part in scenario.parts.items() if is_path(part.fmu)}
+    keepers = {name for name in holds if not is_path(scenario.parts[name].fmu)}
+    for name in holds.keys() - keepers:
+        if has_step_parameter(scenario.parts[name].file):  # it comes from an earlier export
+            values[name][STEP_PARAMETER] = holds[name]
+            keepers.add(name)
     outputs: dict[str, str] = {}
     if scenario_signals(system):
         paths[SIGNALS], outputs = signal_source_fmu(scenario)
@@ -70,7 +75,7 @@ def lay_out(scenario: Scenario, single_rate: bool) -> Layout:
             f"{name if name.isascii() else number}.fmu",
             steps[name],
             values[name],
-            name not in users,
+            name in keepers,
         )
         for number, (name, file) in enumerate(files.items(), start=1)
     ]
@@ -90,6 +95,10 @@ def lay_out(scenario: Scenario, single_rate: bool) -> Layout:
         connections.append(((giver, output), (taker, input)))
     stop = system.seconds(scenario.stop)
     return Layout(identifier(scenario.name), base_step(system), stop, elements, connections, warnings)
+
+
+def has_step_parameter(file: FmuFile) -> bool:
+    return file.ours and STEP_PARAMETER in file.variables
 
 
 def _values_at_rest(scenario: Scenario) -> tuple[dict[str, dict[str, Value]], list[str]]:

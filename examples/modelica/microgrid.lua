@@ -1,10 +1,9 @@
--- Microgrid.Site and the fuel cell system in OpenModelica: OMSimulator microgrid.lua
--- It needs GridPower.fmu, and Site.fmu exported from Microgrid.Site for co-simulation.
--- This script has not been run. See docs/importing.md.
+-- Microgrid.Site and the fuel cell system in OMSimulator 2: OMSimulator microgrid.lua
+-- OMSimulator 3 has no Lua, and takes SystemStructure.ssd. docs/importing.md says how to make the two FMUs.
 oms_newModel("microgrid")
 oms_addSystem("microgrid.root", oms_system_wc)
-oms_addSubModel("microgrid.root.sofc", "GridPower.fmu")
-oms_addSubModel("microgrid.root.site", "Site.fmu")
+oms_addSubModel("microgrid.root.sofc", "resources/GridPower.fmu")
+oms_addSubModel("microgrid.root.site", "resources/Site.fmu")
 oms_addConnection("microgrid.root.site.demand", "microgrid.root.sofc.signals.demand")
 oms_addConnection("microgrid.root.sofc.inverter.power", "microgrid.root.site.supply")
 
