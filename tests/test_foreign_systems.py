@@ -198,7 +198,7 @@ def test_any_simple_fraction_has_a_time_base(above, below, digits):
     assert ticks_in(step, "step", time_base) * time_base == pytest.approx(above / below, rel=1e-8)
 
 
-@pytest.mark.parametrize(("end", "wires"), [(0.9, []), (0.93, []), (0.9, ["a.y -> b.u"])])
+@pytest.mark.parametrize(("end", "wires"), [(0.9, []), (0.93, []), (0, []), (0.9, ["a.y -> b.u"])])
 def test_an_fmu_may_end_the_run(tmp_path, end, wires):
     own = "sum" if wires else "clock"
     components = {"a": ("clock", ""), "b": (own, f"end_time = {end}"), "c": ("clock", "")}
@@ -206,7 +206,9 @@ def test_an_fmu_may_end_the_run(tmp_path, end, wires):
     assert (run.document["state"], run.document["end_time"]) == ("finished", end)
     assert run.document["warnings"] == [f"b ended the run at {end} s"]
     assert run.table.index.is_unique and run.table.index[-1] == end
-    assert run.table.iloc[-1][["a.y", "b.y", "c.y"]].tolist() == pytest.approx([0.9, end, 0.9])
+    assert run.table.iloc[-1][["a.y", "b.y", "c.y"]].tolist() == pytest.approx(
+        [min(end, 0.9), end, min(end, 0.9)]
+    )
 
 
 def test_a_chatty_fmu_is_quietened_and_still_says_why_it_fails(tmp_path):

@@ -11,12 +11,16 @@ from xml.etree.ElementTree import Element, fromstring
 
 from cosim.errors import InputError
 from cosim.fmu.file import FmuFile, Meaning, open_fmu
-from cosim.limits import MAX_COMPONENTS, MAX_SSP_FMU_BYTES, MAX_SSP_TEXT_BYTES
+from cosim.limits import (
+    MAX_COMPONENTS,
+    MAX_SSP_DEPTH,
+    MAX_SSP_ELEMENTS,
+    MAX_SSP_FMU_BYTES,
+    MAX_SSP_TEXT_BYTES,
+)
 from cosim.loading.ssp_values import Unit, tag_of, unit_named, units_defined_in
 
 STRUCTURE_FILE = "SystemStructure.ssd"
-_DEEPEST = 30  # systems within systems; it also stops a file that includes itself
-_MOST_ELEMENTS = 5 * MAX_COMPONENTS
 _INWARD = ("input", "parameter", "structuralParameter")
 _OUTWARD = ("output", "calculatedParameter")
 
@@ -39,6 +43,7 @@ class _Place:
     units: Mapping[str, Meaning] = field(default_factory=dict)
     step: str | None = None
     depth: int = 0
+    room: int = MAX_SSP_TEXT_BYTES  # for archives within archives, which are all in memory at once
 
     def read(self, source: str, largest: int = MAX_SSP_TEXT_BYTES) -> bytes:
         return member(self.archive, posixpath.join(self.folder, source), largest)
@@ -95,8 +100,8 @@ class Tree:
         return root, system
 
     def _system(self, system: Element, place: _Place, scope: str) -> None:
-        if place.depth > _DEEPEST:
-            raise InputError(f"its systems are nested more than {_DEEPEST} deep, or include each other")
+        if place.depth > MAX_SSP_DEPTH:
+            raise InputError(f"its systems are nested more than {MAX_SSP_DEPTH} deep, or include each other")
         steps = (found.get("stepSize") for found in system.iterfind("{*}Annotations//{*}FixedStepMaster"))
         place = replace(place, depth=place.depth + 1, step=next(steps, None) or place.step)
         self._connectors(system, place, scope, {})
@@ -104,8 +109,11 @@ class Tree:
         for element in system.iterfind("{*}Elements/*"):
             name = scope + element.attrib["name"]
             self._count += 1
-            if self._count > _MOST_ELEMENTS or len(self.leaves) > MAX_COMPONENTS:
-                raise InputError(f"it has too many components: at most {MAX_COMPONENTS} are allowed")
+            if self._count > MAX_SSP_ELEMENTS or len(self.leaves) > MAX_COMPONENTS:
+                raise InputError(
+                    f"it has too many components: at most {MAX_COMPONENTS} FMUs are allowed, "
+                    f"and {MAX_SSP_ELEMENTS} elements in all"
+                )
             if name in names or name in self.leaves:
                 raise InputError(f"two of its elements are named '{name}'")
             names.add(name)
@@ -125,8 +133,10 @@ class Tree:
         if suffix == ".ssd":
             self._description(place, source, scope)
         elif suffix == ".ssp":
-            with zipfile.ZipFile(io.BytesIO(place.read(source))) as inner:
-                self._description(replace(place, archive=inner, folder=""), STRUCTURE_FILE, scope)
+            packed = place.read(source, place.room)
+            with zipfile.ZipFile(io.BytesIO(packed)) as inner:
+                inside = replace(place, archive=inner, folder="", room=place.room - len(packed))
+                self._description(inside, STRUCTURE_FILE, scope)
         else:
             path = self._folder / str(len(self.leaves)) / "component.fmu"
             if not path.exists():
