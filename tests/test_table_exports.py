@@ -36,6 +36,9 @@ def spans(date, dash):
 
 EXPORTS = {
     "dated intervals": (at(*spans("24.11.2022 ", " - ")), {}),
+    "intervals with one date": (at(*(f"24.11.2022 {span}" for span in spans("", " - "))), {}),
+    "no year, own column": (at("11/24,23:30", "11/24,24:00", "11/25,00:30", header="Date,Time,P [W]"), {}),
+    "two markers": (at("0,", "30,", "60,", header="Time (min),,P [W]\nEnd Comments\n====="), {}),
     "ISO intervals": (at(*spans("2022-11-24T", "/")), {}),
     "no year": (at(" 02/28  23:30:00", " 02/28  24:00:00", " 03/01  00:30:00"), {}),
     "no year, leap day": (at("29.02. 23:30", "01.03. 00:00", "01.03. 00:30"), {}),
@@ -88,6 +91,8 @@ def test_modelica_tables_saved_through_a_spreadsheet(read, text):
         ("P\n1\n2\n", "it has no time column"),
         (LABVIEW.replace("Delta_X", "Other"), "no time column, and no one Delta_X"),
         ("t,what,P\n0,a,1\n0,b,5\n1,a,2\n2,a,3\n2,b,6\n", "several series.*series=NAME, 'a', 'b'"),
+        ("t,source,P\n0,a,1\n1,b,5\n2,a,2\n", "several series"),
+        ("t,what,P\n0,a,1\n0,b,5\n1,a,2\n", "several series"),
         ("t,sensor,P\n0,a,1\n1,b,5\n2,a,2\n3,b,6\n", "several series"),
         ("t,what,P\n0,a,1\n1,a,2\n0,b,5\n1,b,6\n", "several series"),
         (at("2022-11-24 10:00:00", "2022-11-24 10:01:00", "2022-11-24 10:01:00"), "repeats=mean"),
@@ -103,6 +108,12 @@ def test_a_label_that_changes_at_a_step_is_no_series(read):
     assert read("t,tag,P\n0,a,1\n5,b,2\n", series="none") == ([0, 5], [1, 2])
     with pytest.raises(InputError, match="no series 'c': it has 'a', 'b'"):
         read("t,tag,P\n0,a,1\n5,b,2\n", series="c")
+
+
+def test_an_empty_line_does_not_shift_evenly_spaced_rows(read):
+    assert read("P\n1\n2\nNaN\n4\n", time_step=2) == ([0, 2, 4, 6], [1, 2, 3, 4])
+    with pytest.raises(InputError, match="line 4 has no value"):
+        read("P\n1\n2\n\n4\n", time_step=2)
 
 
 def test_two_rows_in_one_second(read):

@@ -55,6 +55,7 @@ def test_units_of_a_test_bench(units, target, factor):
 
 
 def test_quantities():
+    assert parse_quantity("85 %", "1") == pytest.approx(0.85)
     assert [parse_quantity(text, "W") for text in ("250kW", " 0.25 MW", "2.5e5", 250e3)] == [250e3] * 4
     for text in ("750 °C", "750 degC", "1382 degrees Fahrenheit"):
         assert parse_quantity(text, "K") == pytest.approx(1023.15)
@@ -62,7 +63,13 @@ def test_quantities():
     for text in ("1 slpm", "1 kVA", "1 kvar", "1 mw", "1 hp", "1 kWh", "kW", "2,5 kW", "1e999", "1 9**9**9"):
         with pytest.raises(InputError):
             parse_quantity(text, "W")
-    for unit, target in [("MV", "V"), ("l/min", "mol/s"), ("Sm3/h", "mol/s"), ("barg", "Pa")]:
+    for unit, target in [
+        ("MV", "V"),
+        ("l/min", "mol/s"),
+        ("Sm3/h", "mol/s"),
+        ("barg", "Pa"),
+        ("decibelmilliwatt", "W"),
+    ]:
         with pytest.raises(InputError):
             parse_quantity(f"1 {unit}", target)
 
@@ -151,6 +158,8 @@ def test_a_column_of_units(path):
     text = "t [h],USAGE,UNITS,COST\n0,6,Wh,0.2\n0.5,4,Wh,0.1\n"
     assert played(path, text, column="USAGE").values == pytest.approx([12, 8, 8])
     assert played(path, text, column="COST").values == [0.2, 0.1]
+    with pytest.raises(InputError, match="'kW or Wh' cannot be converted"):
+        played(path, text.replace("USAGE", "USAGE [kW]"), column="USAGE")
     with pytest.raises(InputError, match="line 3: the unit changes from 'Wh' to 'kWh'"):
         played(path, text.replace("4,Wh", "4,kWh"), column="USAGE")
 

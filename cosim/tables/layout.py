@@ -4,10 +4,11 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 
 from cosim.errors import InputError
 from cosim.limits import MAX_TABLE_COLUMNS
-from cosim.tables.cells import CLOCK, Kind, Row, is_data, kind_of, quoted
+from cosim.tables.cells import CLOCK, YEARLESS, Kind, Row, is_data, kind_of, quoted
 from cosim.tables.labels import time_unit_in, unit_in, unit_row
 from cosim.tables.options import ReadOptions
 from cosim.tables.units import is_unit
@@ -77,6 +78,11 @@ class Layout:
     values: list[int]  # the columns that hold numbers
     width: int  # a row with more cells is misaligned
 
+    @property
+    def stamped(self) -> bool:
+        """Whether the times are dates or clocks, and not plain numbers."""
+        return any(self.kinds[index] is not Kind.NUMBER for index in self.time)
+
 
 def is_comment(row: Row) -> bool:
     first = row.cell(0)
@@ -121,7 +127,7 @@ def find_layout(
         text = " ".join(str(cell) for cell in titles[0].cells if cell != "")
         notes.append(f"{len(titles)} line(s) above the table were skipped, from {quoted(text)}")
 
-    time = _time_columns(header, kinds, body[len(body) // 2], options, notes) if timed else []
+    time = _time_columns(header, kinds, body, options, notes) if timed else []
     values = [
         index
         for index, kind in enumerate(kinds)
@@ -173,10 +179,11 @@ def _first_data_row(head: list[Row], kinds: list[Kind], filled: list[int]) -> in
 
 def _header_rows(above: list[Row], width: int, separator: str) -> list[Row]:
     rows: list[Row] = []
-    if width > 1 and len(above) > 1 and _is_marker(above[-1], above[-2], width):
-        if time_unit_in([str(above[-1].cells[0]).strip("()[]")], whole=True):
+    markers = len(list(takewhile(_is_marker, reversed(above))))
+    if 0 < markers < min(len(above), _MOST_HEADER_ROWS + 1) and _names_all(above[-markers - 1], width):
+        if markers == 1 and time_unit_in([str(above[-1].cells[0]).strip("()[]")], whole=True):
             return above[-2:]  # a row of units, with one for the time only
-        above = above[:-1]
+        above = above[:-markers]
     for row in reversed(above):
         if is_comment(row):
             cells = [str(row.cells[0]).lstrip("#/% "), *row.cells[1:]]
@@ -197,11 +204,15 @@ def _header_rows(above: list[Row], width: int, separator: str) -> list[Row]:
     return rows
 
 
-def _is_marker(row: Row, header: Row, width: int) -> bool:
-    """A line such as `End Comments` between the header and the data."""
-    names = [cell for cell in header.cells if cell != ""]
-    alone = not any(cell != "" for cell in row.cells[1:]) and not is_comment(row)
-    return alone and len(names) == width and not is_comment(header) and not any(map(is_data, names))
+def _is_marker(row: Row) -> bool:
+    """A line such as `End Comments`, which may stand between the header and the data."""
+    return not any(cell != "" for cell in row.cells[1:]) and not is_comment(row)
+
+
+def _names_all(row: Row, width: int) -> bool:
+    names = [cell for cell in row.cells if cell != ""]
+    whole = width == len(names) or (width == len(row.cells) and len(names) > 1)
+    return whole and not is_comment(row) and not any(map(is_data, names))
 
 
 def _label(row: Row, index: int) -> str:
@@ -243,9 +254,9 @@ def _check_unnamed_time(header: Header, kinds: list[Kind], sample: Row, first: i
 
 
 def _time_columns(
-    header: Header, kinds: list[Kind], sample: Row, options: ReadOptions, notes: list[str]
+    header: Header, kinds: list[Kind], body: list[Row], options: ReadOptions, notes: list[str]
 ) -> list[int]:
-    chosen = options.time_column
+    chosen, sample = options.time_column, body[len(body) // 2]
     moments = [index for index, kind in enumerate(kinds) if kind is Kind.MOMENT]
     numbers = [index for index, kind in enumerate(kinds) if kind is Kind.NUMBER]
     ranks = {index: _time_rank(header.labels[index], index == numbers[0]) for index in numbers}
@@ -266,9 +277,17 @@ def _time_columns(
     clocks += [
         index
         for index in numbers
-        if _bare(header.name(index)) in ("time", "hhmm") and re.fullmatch(compact, str(sample.cell(index)))
+        if _bare(header.name(index)) in ("time", "hhmm") and not time_unit_in(header.labels[index])
+        if all(re.fullmatch(compact, str(row.cell(index))) for row in body)
     ]
     dates = [index for index in moments if ":" not in str(sample.cell(index))]
+    dates += [
+        index
+        for index, kind in enumerate(kinds)
+        if kind is Kind.TEXT
+        and TIME_NAME.search(header.name(index))
+        and YEARLESS.fullmatch(f"{sample.cell(index)} 0:00")
+    ]
     time = [dates[0], clocks[0]] if dates and clocks and first in (dates[0], clocks[0]) else [first]
     candidates = moments or named
     if chosen is None and any(header.labels) and not (candidates and set(candidates) <= set(time)):

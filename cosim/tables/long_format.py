@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from cosim.errors import InputError
 from cosim.tables.cells import CLOCK, Cell, Kind, kind_of, quoted
@@ -16,6 +16,8 @@ _KEY = re.compile(
     re.IGNORECASE,
 )
 _NUMBERED_KEY = re.compile(r"sensor|channel|kanal|(.+[ _]|sensor|channel|meter|device)?id", re.IGNORECASE)
+# These often name something else, and so count only if their labels take turns.
+_WEAK_KEY = re.compile(rf"name|source|measurement|field|key|item|{_NUMBERED_KEY.pattern}", re.IGNORECASE)
 _UNITS = re.compile(r"units?|uom|einheit|units?[ _]of[ _]measure(ment)?", re.IGNORECASE)
 _MOST_KEYS = 8
 ONE_SERIES = "none"
@@ -25,7 +27,11 @@ def key_columns(layout: Layout, chosen: Sequence[int], series: str | None) -> li
     """The columns that might name a row's series or its unit."""
     name = layout.header.name
     keys = [index for index, kind in enumerate(layout.kinds) if kind is Kind.TEXT]
-    keys += [index for index in layout.values if _NUMBERED_KEY.fullmatch(name(index))]
+    keys += [
+        index
+        for index in layout.values
+        if _NUMBERED_KEY.fullmatch(name(index)) or _UNITS.fullmatch(name(index))
+    ]
     keys.sort(key=lambda index: not (_KEY.fullmatch(name(index)) or _UNITS.fullmatch(name(index))))
     asked = {part.partition("=")[0].strip() for part in (series or "").split(",") if "=" in part}
     keys = keys[:_MOST_KEYS] + [index for index in layout.values if name(index) in asked]
@@ -52,6 +58,7 @@ def rows_of_one_series(
     for index, column in names.items():
         labels, title = [column[row] for row in rows], layout.header.name(index)
         named = layout.kinds[index] is Kind.TEXT and bool(_KEY.fullmatch(title))
+        named |= bool(_WEAK_KEY.fullmatch(title)) and len(list(groupby(labels))) > len(set(labels))
         if len(set(labels) - {""}) > 1 and (named or _overlap(labels, [times[row] for row in rows])):
             raise InputError(
                 f"it holds several series, named in {quoted(title)}: choose one with --read "
@@ -79,7 +86,8 @@ def _overlap(labels: list[str], times: list[Cell]) -> bool:
     for row, time in enumerate(times):
         if time != times[other]:
             other = 0 if restarts and time == times[0] else row
-        if labels[other] != labels[row] and min(counts[labels[other]], counts[labels[row]]) > 1:
+        pair = {labels[other], labels[row]} - {""}
+        if len(pair) == 2 and max(counts[label] for label in pair) > 1:
             around = [labels[max(other - 1, 0)], labels[other], labels[row], *labels[row + 1 : row + 2]]
             if row > other + 1 or sum(a != b for a, b in pairwise(around)) > 1:
                 return True

@@ -12,7 +12,7 @@ from cosim.errors import InputError
 from cosim.limits import MAX_TABLE_BYTES
 from cosim.tables.cells import Cell, Kind, Row, kind_of, quoted, tidy
 from cosim.tables.columns import Column, Points, Series
-from cosim.tables.labels import time_unit_in
+from cosim.tables.labels import time_unit_in, unit_in
 from cosim.tables.layout import find_layout, is_comment
 from cosim.tables.long_format import key_columns, rows_of_one_series, unit_beside
 from cosim.tables.numbers import decimal_marks, read_numbers
@@ -25,6 +25,7 @@ from cosim.tables.times import (
     spell_compact_clocks,
     spell_compact_dates,
 )
+from cosim.tables.units import is_unit
 from fmus.numerics.arrays import Array
 
 _HEAD_ROWS = 300
@@ -92,8 +93,7 @@ class Table:
                 real = self._real_times(time, values, lines, times, notes)
                 time, values = time[real], values[:, real]
                 lines, times = [lines[row] for row in real], [times[row] for row in real]
-            stamped = any(self._layout.kinds[index] is Kind.MOMENT for index in self._layout.time)
-            rows = in_order(time, values, lines, times, stamped, self._options.repeats, notes)
+            rows = in_order(time, values, lines, times, self._layout.stamped, self._options.repeats, notes)
             rows = without_empty_end(rows, values, lines, notes)
             time, kept_lines = np.round(time[rows] - time[rows[0]], 9), np.array(lines)[rows]
             note_steps(time, kept_lines, notes)
@@ -140,7 +140,9 @@ class Table:
         for place, index in enumerate(indices):
             values[place], suffix = self._numbers(cells[place], lines, notes)
             names.append(layout.header.name(index))
-            units.append(suffix or layout.header.unit(index) or unit_beside(layout, index, keys, lines))
+            unit, beside = suffix or layout.header.unit(index), unit_beside(layout, index, keys, lines)
+            clash = unit and is_unit(beside) and unit_in([f"[{beside}]"]) != unit
+            units.append(f"{unit} or {beside}" if clash else unit or beside)
             mark_missing(names[-1], values[place], notes)
         return _Rows(lines, times, names, units, values)
 
@@ -186,11 +188,15 @@ class Table:
         if not self._layout.time:
             if options.time_step is None:
                 raise InputError("it has no time column")
-            if lines[-1] - lines[0] >= len(lines) and options.series is None:
-                notes.append("lines without a value lie between its rows, and were given no time step")
+            gaps = np.diff(lines)
+            if gaps.max() > gaps.min() and options.series is None:
+                raise InputError(
+                    f"line {lines[gaps.argmax()] + 1} has no value, and may stand for a time step: "
+                    "write NaN in it, or remove it"
+                )
             return np.arange(len(lines), dtype=float) * options.time_step
         labels = self._layout.header.labels[self._layout.time[0]]
-        if self._layout.kinds[self._layout.time[0]] is Kind.MOMENT:
+        if self._layout.stamped:
             return seconds_of_moments(cells, lines, options, notes)
         unit = options.time_unit or self._source.implied.time_unit
         if unit is None and labels == ["time"] and self.is_own_result:

@@ -23,8 +23,10 @@ _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?([0-2]\d)([0-5]\d)?([0-5]\d)?)?(?:\.0)?")
-# What follows the start of an interval whose end has a date of its own.
-_DATED_END = re.compile(r"(?: \([A-Z]{3,4}\))?(?: ?[-\u2013/] ?| to )\d{1,4}[-/.]\d\d?\b.*[ T]\d\d?:\d\d.*")
+# What follows the start of an interval. An end with no date and no spaces is left to `_are_ends`.
+_DATED_END = re.compile(
+    r"(?: \([A-Z]{3,4}\))?(?: [-\u2013] | to |[-\u2013/]\d{1,4}[-/.]\d\d?\b.*[ T]).*\d:\d\d.*"
+)
 
 
 def spell_compact_clocks(cells: Sequence[Cell], labels: list[str], unit: str | None) -> list[Cell] | None:
@@ -168,7 +170,7 @@ def _counts_minutes(cells: Sequence[Cell], unit: str | None, notes: list[str]) -
     if len(short) < len(cells) or any(clock["half"] for clock in short):
         return False
     if unit is not None or any(clock["fraction"] for clock in short):
-        return unit != "h"
+        return unit not in ("h", "hhmm")
     if max(int(clock["first"]) for clock in short) > 24:
         raise InputError(
             f"the time {quoted(cells[-1])} may be hours:minutes or minutes:seconds: "

@@ -161,6 +161,8 @@ def _registry() -> Any:
 @functools.lru_cache(maxsize=256)
 def _conversion(unit: str, target: str) -> tuple[float, float] | None:
     """The factor and offset, or None if either is unknown or they measure different things."""
+    if unit.replace(" ", "") == target:
+        return 1.0, 0.0
     scales, shapes = [], []
     for scale, text in (_split(unit), _split(target)):
         terms = _terms(text, True) if text else ()
@@ -174,8 +176,10 @@ def _conversion(unit: str, target: str) -> tuple[float, float] | None:
     from pint import PintError
 
     try:
-        zero, one = (registry.Quantity(value, shapes[0]).m_as(shapes[1]) for value in (0.0, 1.0))
+        zero, one, two = (registry.Quantity(value, shapes[0]).m_as(shapes[1]) for value in (0.0, 1.0, 2.0))
     except (PintError, ValueError):
+        return None
+    if not math.isclose(two - one, one - zero):  # decibels
         return None
     slope = round(one - zero, 12) if zero else one
     return slope * scales[0] / scales[1], zero / scales[1]
