@@ -5,7 +5,6 @@ Runs have worker processes, so an FMU that crashes cannot take a notebook down w
 
 import contextlib
 import json
-import os
 import shutil
 import tempfile
 import warnings
@@ -16,14 +15,25 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from cosim.arguments import (
+    FmuLike,
+    Name,
+    ScenarioLike,
+    TableLike,
+    fmu_name,
+    fmu_names,
+    table_path,
+    with_paths,
+)
 from cosim.catalogue import FMUS, scenario_summary, shipped_scenarios
 from cosim.checking import checked
 from cosim.errors import InputError as InputError
 from cosim.errors import RunError as RunError
 from cosim.export import export_scenario
-from cosim.fmu.file import open_fmu
+from cosim.fmu.file import is_path, open_fmu
 from cosim.fmu.user_blocks import models_named
 from cosim.identification import identify_file
+from cosim.identification.log_file import Scales
 from cosim.recording.verdict import verdict_of
 from cosim.report.design_report import advice, write_design
 from cosim.report.sweep_report import failures
@@ -37,14 +47,13 @@ from cosim.study.source import Source
 from cosim.study.sweep import run_sweep
 from cosim.study.table import RunTable
 from cosim.tables import ReadOptions, read_table
+from cosim.tables.options import ColumnOptions
 from fmus.files import filling
 from fmus.fmi.builder import build_fmu
 from fmus.fmi.launcher import host_warning
 from fmus.version import VERSION
 
 __version__ = VERSION
-
-Name = str | Path
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +69,22 @@ class Run:
 
 
 def run(
-    scenario: Name,
+    scenario: ScenarioLike,
     *,
     settings: Mapping[str, Any] | None = None,
     stop: float | None = None,
-    profile: Name | None = None,
+    profile: TableLike | None = None,
     column: str | int | None = None,
     scale_to: str | Sequence[float] | None = None,
     read: Mapping[str, Any] | None = None,
-    controller: Name | None = None,
+    controller: FmuLike | None = None,
     out: Name | None = None,
     timeout: float | None = None,
 ) -> Run:
     """Run a scenario. Raises RunError if it fails midway; `out` then has the results so far."""
     check_timeout(timeout)
-    source = Source(scenario, settings, stop, profile, column, scale_to, read)
-    loaded = source.load(controller)
+    source = _source(scenario, settings, stop, profile, column, scale_to, read)
+    loaded = source.load(_controller(controller))
     with _folder(out) as folder, contextlib.closing(Pool()) as pool:
         result = pool.run(Job(loaded, timeout, folder.absolute()))
         if not result.finished:
@@ -87,12 +96,12 @@ def run(
 
 
 def compare(
-    scenario: Name,
-    controllers: Name | Iterable[Name] = (),
+    scenario: ScenarioLike,
+    controllers: FmuLike | Iterable[FmuLike] = (),
     *,
     settings: Mapping[str, Any] | None = None,
     stop: float | None = None,
-    profile: Name | None = None,
+    profile: TableLike | None = None,
     column: str | int | None = None,
     scale_to: str | Sequence[float] | None = None,
     read: Mapping[str, Any] | None = None,
@@ -100,8 +109,8 @@ def compare(
     timeout: float | None = None,
 ) -> pd.DataFrame:
     """The KPIs of several controllers on the same plant and seed, a row for each."""
-    source = Source(scenario, settings, stop, profile, column, scale_to, read)
-    scenarios = contenders(source, _names(controllers))
+    source = _source(scenario, settings, stop, profile, column, scale_to, read)
+    scenarios = contenders(source, fmu_names(controllers))
     with _folder(out) as folder:
         comparison = run_comparison(scenarios, folder, timeout, warn=_warn_from_study)
     if comparison.interrupted:
@@ -114,15 +123,15 @@ def compare(
 
 
 def sweep(
-    scenario: Name,
+    scenario: ScenarioLike,
     vary: Mapping[str, str | Iterable[Any]],
     *,
     samples: int | None = None,
     seed: int = 0,
-    controllers: Name | Iterable[Name] = (),
+    controllers: FmuLike | Iterable[FmuLike] = (),
     settings: Mapping[str, Any] | None = None,
     stop: float | None = None,
-    profile: Name | None = None,
+    profile: TableLike | None = None,
     column: str | int | None = None,
     scale_to: str | Sequence[float] | None = None,
     read: Mapping[str, Any] | None = None,
@@ -136,8 +145,8 @@ def sweep(
     `vary` maps each key to its values, or to text such as "uniform:0.1:0.3". `scheduler` is the address
     of a Dask scheduler, or a Client.
     """
-    source = Source(scenario, settings, stop, profile, column, scale_to, read)
-    plan = Plan(source, build_axes(vary, samples, seed), _names(controllers))
+    source = _source(scenario, settings, stop, profile, column, scale_to, read)
+    plan = Plan(source, build_axes(with_paths(vary), samples, seed), fmu_names(controllers))
     with _folder(out) as folder:
         outcome = run_sweep(plan, folder, jobs, scheduler, timeout, warn=_warn_from_study)
     if outcome.interrupted:
@@ -147,15 +156,17 @@ def sweep(
 
 
 def design(
-    scenario: Name,
+    scenario: ScenarioLike,
     *,
     settings: Mapping[str, Any] | None = None,
-    controller: Name | None = None,
+    controller: FmuLike | None = None,
     gap_at: Iterable[float] = (),
     out: Name | None = None,
 ) -> dict[str, pd.DataFrame]:
     """The stack's steady-state maps, gaps and model bank, as the tables of design.json."""
-    study = design_study(Source(scenario, settings).load(controller), [float(current) for current in gap_at])
+    study = design_study(
+        _source(scenario, settings).load(_controller(controller)), [float(current) for current in gap_at]
+    )
     if out is not None:
         write_design(study, Path(out))
     _warn(filter(None, [*study.warnings, advice(study)]))
@@ -163,11 +174,14 @@ def design(
 
 
 def identify(
-    data: Name,
+    data: TableLike,
     *,
     fuel_flow: str | int | None = None,
     current: str | int | None = None,
     voltage: str | int | None = None,
+    units: Mapping[str, str] | None = None,
+    factors: Mapping[str, float] | None = None,
+    cell_area: float | str | None = None,
     read: Mapping[str, Any] | None = None,
     fit_share: float = 0.4,
     seed: int = 0,
@@ -177,50 +191,59 @@ def identify(
     given = {"fuel_flow": fuel_flow, "current": current, "voltage": voltage}
     columns = {name: None if column is None else str(column) for name, column in given.items()}
     options = checked(ReadOptions, dict(read or {}))
+    scales = Scales(units or {}, factors or {}, cell_area)
     with _folder(out) as folder:
-        study = identify_file(Path(data), folder, columns, options, fit_share, seed, _warn_from_study)
+        study = identify_file(
+            table_path(data), folder, columns, options, fit_share, seed, _warn_from_study, scales
+        )
     parameters = pd.DataFrame({"value": study.parameters, "uncertainty": study.uncertainties})
     errors = pd.DataFrame([study.fitted, study.validated], index=["fitted", "validated"])
     return {"parameters": parameters, "errors": errors}
 
 
 def export_system(
-    scenario: Name,
+    scenario: ScenarioLike,
     format: Literal["ssp", "osp", "fmu"],
     out: Name | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
     stop: float | None = None,
-    profile: Name | None = None,
+    profile: TableLike | None = None,
     column: str | int | None = None,
     scale_to: str | Sequence[float] | None = None,
     read: Mapping[str, Any] | None = None,
-    controller: Name | None = None,
+    controller: FmuLike | None = None,
 ) -> Path:
     """Write a scenario's whole system for another tool. Returns the file to open there."""
     if format not in ("ssp", "osp", "fmu"):
         raise InputError(f"the format {format!r} is not known: it must be ssp, osp or fmu")
-    loaded = Source(scenario, settings, stop, profile, column, scale_to, read).load(controller)
+    loaded = _source(scenario, settings, stop, profile, column, scale_to, read).load(_controller(controller))
     path, notes = export_scenario(loaded, format, None if out is None else Path(out))
     _warn(filter(None, [*notes, host_warning()]))
     return path
 
 
 def read_profile(
-    file: Name, column: str | int | None = None, read: Mapping[str, Any] | None = None
+    file: TableLike, column: str | int | None = None, read: Mapping[str, Any] | None = None
 ) -> pd.Series:
     """A measured profile, by seconds from its first row. `attrs["unit"]` is the file's own unit."""
-    series = read_table(Path(file), checked(ReadOptions, dict(read or {}))).select([column])
+    told, path = checked(ColumnOptions, dict(read or {})), table_path(file)
+    table = read_table(path, told)
+    series = table.select([column])
+    chosen = series.columns[0].told(told.unit, told.factor)
     _warn(series.notes)
-    chosen = series.columns[0]
+    if not chosen.unit and not table.is_own_result:
+        _warn([f"{path.name}: the values of '{chosen.name}' have no unit (the key unit of read gives one)"])
     profile = pd.Series(chosen.values, pd.Index(series.time, name="time"), name=chosen.name)
     profile.attrs["unit"] = chosen.unit
     return profile
 
 
-def build(fmus: Name | Iterable[Name] = (), out: Name = "build/fmus") -> list[Path]:
-    """Build shipped FMUs (all by default), or the Blocks in your Python files, into `out`/<Name>.fmu."""
-    built = [build_fmu(model) for model in models_named(_names(fmus))]
+def build(fmus: FmuLike | Iterable[FmuLike] = (), out: Name = "build/fmus") -> list[Path]:
+    """Build shipped FMUs (all by default), or your Block classes or Python files, into `out`/<Name>.fmu."""
+    built: list[Path] = []
+    for name in fmu_names(fmus) or FMUS:
+        built += [open_fmu(name).path] if is_path(name) else map(build_fmu, models_named([name]))
     _warn(filter(None, [host_warning()]))
     Path(out).mkdir(parents=True, exist_ok=True)
     with filling(Path(out)):
@@ -237,17 +260,28 @@ def list_scenarios() -> pd.DataFrame:
     return _described({name: scenario_summary(path) for name, path in shipped_scenarios().items()})
 
 
-def variables(fmu: Name) -> pd.DataFrame:
+def variables(fmu: FmuLike) -> pd.DataFrame:
     """The inputs, outputs and parameters of a shipped FMU or an .fmu file."""
     columns = ["name", "causality", "default", "unit", "min", "max", "description"]
-    declared = open_fmu(os.fspath(fmu)).variables.values()
+    declared = open_fmu(fmu_name(fmu)).variables.values()
     return pd.DataFrame([[getattr(v, key) for key in columns] for v in declared], columns=columns).set_index(
         "name"
     )
 
 
-def _names(given: Name | Iterable[Name]) -> list[str]:
-    return [os.fspath(name) for name in ([given] if isinstance(given, str | Path) else given)]
+def _source(
+    scenario: ScenarioLike,
+    settings: Mapping[str, Any] | None,
+    stop: float | None = None,
+    profile: TableLike | None = None,
+    *reading: Any,
+) -> Source:
+    path = None if profile is None else table_path(profile)
+    return Source(with_paths(scenario), with_paths(settings), stop, path, *reading)
+
+
+def _controller(controller: FmuLike | None) -> Name | None:
+    return controller if controller is None or isinstance(controller, Path) else fmu_name(controller)
 
 
 @contextlib.contextmanager
