@@ -50,7 +50,8 @@ def _show_file(name: str) -> None:
 
     if is_path(name):
         fmu = open_fmu(name)
-        _show_fmu(fmu.name, fmu.variables)
+        starts = {f"start of {key}": variable for key, variable in fmu.starts.items()}  # listed as parameters
+        _show_fmu(fmu.name, fmu.variables | starts)
         return
     scenario = load_scenario(name)
     for line in json.dumps(scenario.settings(), indent=1, ensure_ascii=False).splitlines():

@@ -58,7 +58,9 @@ class Part:
             self.set(variable, value, f"{key}.parameters")
 
     def value_of(self, variable: str) -> Value:
-        return self.values.get(variable, self.file.variables[variable].default)
+        return self.values.get(
+            variable, (self.file.variables.get(variable) or self.file.starts[variable]).default
+        )
 
 
 def _file_parameters(path: Path, fmu: str) -> dict[str, Any]:

@@ -31,8 +31,8 @@ def write_run_report(outcome: Outcome, path: Path) -> None:
         (
             f"{name}.{variable}",
             str(value),
-            str(part.file.variables[variable].default),
-            part.file.variables[variable].unit,
+            str(part.file.settable[variable].default),
+            part.file.settable[variable].unit,
         )
         for name, part in scenario.parts.items()
         for variable, value in part.values.items()
