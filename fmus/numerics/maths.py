@@ -44,6 +44,7 @@ def _function(name: str, plain: Callable[..., Any], numpy: Callable[..., Any], c
 exp = _function("exp", math.exp, np.exp)
 expm1 = _function("expm1", math.expm1, np.expm1)
 log = _function("log", math.log, np.log)
+log1p = _function("log1p", math.log1p, np.log1p)
 sqrt = _function("sqrt", math.sqrt, np.sqrt)
 sin = _function("sin", math.sin, np.sin)
 cos = _function("cos", math.cos, np.cos)

@@ -1,22 +1,11 @@
 """DcDcConverter: draws a set current from the stack and feeds a DC bus."""
 
-import math
-
-from fmus.block import Block, Status
-from fmus.declarations import Input, Output, Parameter, Record
+from fmus.block import Block
+from fmus.declarations import Input, Output
+from fmus.numerics.maths import Real, expm1
+from fmus.physics.converter_model import ConverterInputs, ConverterModel
+from fmus.physics.converter_model import ConverterParameters as ConverterParameters
 from fmus.plant import ports
-
-
-class ConverterParameters(Record):
-    """The default suits one cell."""
-
-    time_constant = Parameter(
-        1.0, "s", "Lag of the current behind its setpoint", source="de Lange eq. 6", min=0, max=1e3
-    )
-    resistance = Parameter(
-        5e-4, "Ohm", "Resistance that stands for all losses", source="chosen: 2 % of one cell's power",
-        min=0, max=1e3,
-    )  # fmt: skip
 
 
 class DcDcConverter(ConverterParameters, Block):
@@ -36,18 +25,21 @@ class DcDcConverter(ConverterParameters, Block):
     bus_current = Output("A", "Net current into the bus")
     power_loss = Output("W", "Power lost in the converter")
 
+    def make_model(self) -> ConverterModel:
+        return ConverterModel(self)
+
+    def design(self) -> None:
+        self._model = self.make_model()
+
     def initialise(self) -> None:
-        self.current = self.current_setpoint
-        self._publish()
+        self._publish(self.current_setpoint)
 
     def step(self, duration: float) -> None:
-        covered = -math.expm1(-duration / self.time_constant) if self.time_constant > 0.0 else 1.0
-        self.current += covered * (self.current_setpoint - self.current)  # eq. 6
-        self._publish()
+        covered = -expm1(-duration / self._model.lag)  # the lag is linear, so this is exact
+        self._publish(self.current + covered * (self.current_setpoint - self.current))
 
-    def _publish(self) -> None:
-        drawn, loss = self.stack_voltage * self.current, self.resistance * self.current**2  # eq. 7
-        self.power_loss = min(loss, drawn)
-        self.power = drawn - self.power_loss - self.parasitic_power  # eq. 10
-        self.bus_current = self.power / self.bus_voltage
-        self.status = Status.LIMITED if loss > drawn else Status.OK
+    def _publish(self, current: Real) -> None:
+        inputs = ConverterInputs(
+            self.current_setpoint, self.stack_voltage, self.bus_voltage, self.parasitic_power
+        )
+        vars(self).update(self._model.equations([current], inputs)[1])

@@ -1,19 +1,24 @@
 """Supercapacitor: a capacitor on a DC bus, in parallel with a stack or fed by a converter."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 
-from fmus.block import Block, Status
-from fmus.declarations import Input, Output, Parameter, State
-from fmus.unused import Unused
+from fmus.block import Block
+from fmus.declarations import Input, Output, State
+from fmus.numerics.maths import Real, absolute, both, clip, equal, expm1, log1p, maximum, minimum, where
+from fmus.numerics.turns import Turns
+from fmus.physics.capacitor_model import BROWNOUT, CapacitorInputs, CapacitorModel, CapacitorParameters
 
 # A power load's current is worked out anew each time the voltage has moved by this share.
 _POWER_PIECE = 5e-4
-# Below this share of the rated voltage a power load draws no more current, which would grow without end.
-_BROWNOUT = 0.01
+_BUDGET, _CORNERS = 24, 3  # pieces of a step on symbols, and those of them kept for the circuit's corners
+_FAR = 1e30  # V, to a corner that is not there
+_OUTPUTS = (
+    "voltage", "power", "stack_current", "delivered_current", "capacitor_current", "state_of_charge",
+    "stored_energy", "buffer_capacitance", "buffer_resistance", "buffer_step", "status", "inner_voltage",
+)  # fmt: skip
 
 
-class Supercapacitor(Block):
+class Supercapacitor(CapacitorParameters, Block):
     """Capacitor with series resistance and leakage that buffers a DC load (Horálek 2015, section 5.2.4).
 
     The stack enters as a voltage behind a resistance, so the circuit is solved exactly inside each step
@@ -44,128 +49,76 @@ class Supercapacitor(Block):
     buffer_resistance = Output("Ohm", "The series resistance, for a controller's model", nominal=0.01)
     buffer_step = Output("s", "Length of the last step, for a controller's model of the coupling's delay")
 
-    capacitance = Parameter(500.0, "F", "Capacitance", source="Horálek section 5.2.5", min=1e-6, max=1e7)
-    series_resistance = Parameter(
-        0.0, "Ohm", "Equivalent series resistance", source="Horálek eq. 5.31: ideal", min=0, max=100
-    )
-    leakage_conductance = Parameter(
-        0.0, "S", "Leakage current per volt", source="Horálek eq. 5.31: ideal", min=0, max=100
-    )
-    rated_voltage = Parameter(400.0, "V", "Voltage at full charge; above it status is 1", min=0.1, max=1e5)
-    stack_connected = Parameter(True, "", "A stack is in parallel; false leaves only charging_current")
-    initial_voltage = Parameter(220.0, "V", "Voltage at the start if no stack is connected", min=0, max=1e5)
-
     inner_voltage = State()  # behind the series resistance
 
-    def unused_variables(self) -> Iterator[Unused]:
-        yield from super().unused_variables()
-        if self.stack_connected:
-            yield Unused("stack_connected", ["initial_voltage"])
+    def make_model(self) -> CapacitorModel:
+        return CapacitorModel(self)
+
+    def design(self) -> None:
+        self._model = self.make_model()
+        self._turns = Turns(self._piece, self._finish, carried=5, inputs=6, budget=_BUDGET)
+
+    def _inputs(self) -> list[Real]:
+        return [
+            self.load_current,
+            self.load_power,
+            self.charging_current,
+            self.source_voltage,
+            self.incremental_resistance,
+        ]
 
     def initialise(self) -> None:
-        self.buffer_capacitance, self.buffer_resistance = self.capacitance, self.series_resistance
-        self.inner_voltage = self._rest_voltage() if self.stack_connected else self.initial_voltage
-        self.step(0.0)
-
-    def _rest_voltage(self) -> float:
-        """Where the stack carries the load and the leakage."""
-        r = self.incremental_resistance
-        share = 1.0 / (1.0 + r * self.leakage_conductance * self._terminal_share)
-        unloaded = share * (self.source_voltage + r * self._surplus)
-        terminal = unloaded - share * r * self._power_current(unloaded, share * r)
-        return min(max(terminal, 0.0), self.source_voltage) * self._terminal_share
-
-    @property
-    def _terminal_share(self) -> float:
-        """The part of the terminal voltage that reaches the capacitor at rest."""
-        return 1.0 / (1.0 + self.series_resistance * self.leakage_conductance)
-
-    @property
-    def _surplus(self) -> float:
-        return self.charging_current - self.load_current
-
-    def _power_current(self, source: float, resistance: float) -> float:
-        """What `load_power` draws from a voltage behind a resistance, or the most that this can give."""
-        if not self.load_power:
-            return 0.0
-        source = max(source, _BROWNOUT * self.rated_voltage)
-        discriminant = source**2 - 4.0 * resistance * self.load_power
-        if discriminant < 0.0:
-            return 0.5 * source / resistance
-        return 2.0 * self.load_power / (source + math.sqrt(discriminant))
-
-    def _circuit(self) -> tuple[float, float, float]:
-        """The stack's current, the load's current, and the fall in the stack's current per volt."""
-        series = self.series_resistance
-        alone = self.inner_voltage + series * self._surplus
-        drawn = self._power_current(alone, series)
-        if not self.stack_connected or alone - series * drawn > self.source_voltage:
-            return 0.0, self.load_current + drawn, 0.0
-        conductance = 1.0 / (self.incremental_resistance + series)
-        parallel = series * self.incremental_resistance * conductance
-        drawn = self._power_current(alone + series * conductance * (self.source_voltage - alone), parallel)
-        stack = conductance * (self.source_voltage - alone + series * drawn)
-        return max(stack, 0.0), self.load_current + drawn, conductance
-
-    def _corner(self, rising: bool, load: float) -> float:
-        """The next voltage at which the circuit changes: the stack starts or stops, or the bus is empty."""
-        voltage = self.inner_voltage
-        corners = [0.0]
-        if self.stack_connected:
-            idle = self.source_voltage - self.series_resistance * (self.charging_current - load)
-            # A hair beyond it, so that the next piece starts on the other side.
-            corners.append(idle + (1e-9 if rising else -1e-9))
-        if self.load_power:
-            piece = _POWER_PIECE * max(voltage, _BROWNOUT * self.rated_voltage)
-            corners += [voltage - piece, voltage + piece]
-        if rising:
-            return min((corner for corner in corners if corner > voltage), default=math.inf)
-        return max(corner for corner in corners if corner < voltage)
+        inputs = CapacitorInputs(*self._inputs())
+        state = self._model.guess(inputs)
+        vars(self).update(self._model.equations(state, inputs)[1], inner_voltage=state[0])
 
     def step(self, duration: float) -> None:
-        remaining, stack_charge, load_charge, direction = duration, 0.0, 0.0, 0.0
-        while True:
-            stack, load, conductance = self._circuit()
-            net = stack + self.charging_current - load - self.leakage_conductance * self.inner_voltage
-            empty = self.inner_voltage <= 0.0 and net < 0.0
-            if empty:  # the load gets what there is
-                load, net = load + net, 0.0
-            if remaining <= 0.0:
-                break
-            # Eq. 5.33: C dv/dt = net - (conductance + leakage) (v - v0), solved exactly up to a corner.
-            slope = net / self.capacitance
-            rate = (conductance + self.leakage_conductance) / self.capacitance
-            span, change = remaining, slope * remaining * _mean_decay(rate * remaining)
-            if slope * direction < 0.0:  # the voltage is monotone, so the last piece went past its rest
-                change, slope = 0.0, 0.0
-                load += net
-            elif slope:
-                direction = slope
-                room = self._corner(slope > 0.0, load) - self.inner_voltage
-                if abs(room) < abs(change):
-                    used = min(rate * room / slope, 1.0 - 1e-16)
-                    span, change = -math.log1p(-used) / rate if rate else room / slope, room
-            if conductance:
-                stack_charge += stack * span - conductance * (slope * span - change) / rate
-            load_charge += load * span
-            self.inner_voltage += change
-            remaining -= span
+        outputs = self._turns([duration, self.inner_voltage, 0.0, 0.0, 0.0], [*self._inputs(), duration])
+        vars(self).update(zip(_OUTPUTS, outputs, strict=True))
 
-        terminal = self.inner_voltage + self.series_resistance * (stack + self.charging_current - load)
-        self.voltage = max(terminal, 0.0)
-        self.power = self.voltage * load
-        # Over a vanishing step the quotient is round-off, and the present currents are the mean.
-        if duration > 1e-7:
-            stack, load = max(stack_charge / duration, 0.0), load_charge / duration
-        self.stack_current, self.delivered_current, self.buffer_step = stack, load, duration
-        self.capacitor_current = load - stack - self.charging_current  # eq. 5.32
-        self.state_of_charge = self.inner_voltage / self.rated_voltage
-        self.stored_energy = 0.5 * self.capacitance * self.inner_voltage**2
-        asked = self.voltage * self.load_current + self.load_power
-        short = empty or terminal < 0.0 or self.power < asked - 1e-6 * abs(self.load_power) - 1e-6
-        self.status = Status.LIMITED if short or self.state_of_charge > 1.0 else Status.OK
+    def _finish(self, carried: Sequence[Real], inputs: Sequence[Real]) -> list[Real]:
+        (_, voltage, stack_charge, load_charge, _), (*held, duration) = carried, inputs
+        now = CapacitorInputs(*held)
+        outputs = self._model.equations([voltage], now)[1]
+        lasted, span = duration > 1e-7, maximum(duration, 1e-7)
+        stack = where(lasted, maximum(stack_charge / span, 0.0), outputs["stack_current"])
+        load = where(lasted, load_charge / span, outputs["delivered_current"])
+        outputs.update(
+            stack_current=stack, delivered_current=load, buffer_step=duration, inner_voltage=voltage
+        )
+        outputs["capacitor_current"] = load - stack - now.charging_current
+        return [outputs[name] for name in _OUTPUTS]
 
+    def _room(self, voltage: Real, sign: Real, load: Real, piece: Real, now: CapacitorInputs) -> Real:
+        """How far the voltage can move until the stack starts or stops, the bus is empty or `piece` is used."""
+        idle = now.source_voltage - self.series_resistance * (now.charging_current - load)
+        to_idle = (
+            sign * (idle - voltage) + 1e-9
+        )  # a hair beyond, so that the next piece starts on the other side
+        room = where(both(self.stack_connected, to_idle > 1e-10), to_idle, _FAR)
+        room = minimum(room, where(sign < 0.0, voltage, _FAR))
+        return minimum(room, where(equal(now.load_power, 0.0), _FAR, piece))
 
-def _mean_decay(exponent: float) -> float:
-    """The mean of exp(-x) from 0 to `exponent`."""
-    return -math.expm1(-exponent) / exponent if exponent else 1.0
+    def _piece(self, carried: Sequence[Real], inputs: Sequence[Real]) -> list[Real]:
+        """C dv/dt = net - (conductance + leakage) (v - v0), solved exactly up to the next corner."""
+        (remaining, voltage, stack_charge, load_charge, direction), (*held, _, left) = carried, inputs
+        now = CapacitorInputs(*held)
+        stack, load, net, conductance, _ = self._model.currents(voltage, now)
+        passed = net * direction < 0.0  # the voltage is monotone, so the last piece went past its rest
+        slope, load = where(passed, 0.0, net / self.capacitance), where(passed, load + net, load)
+        rate = maximum((conductance + self.leakage_conductance) / self.capacitance, 1e-100)
+        sign, whole = where(slope > 0.0, 1.0, -1.0), absolute(slope) * -expm1(-rate * remaining) / rate
+
+        piece = _POWER_PIECE * maximum(voltage, BROWNOUT * self.rated_voltage)
+        room = self._room(voltage, sign, load, maximum(piece, whole / maximum(left - _CORNERS, 1)), now)
+        cut = both(room < whole, left > 1)
+        used = clip(rate * room / maximum(absolute(slope), 1e-100), 0.0, 1.0 - 1e-16)
+        span = where(cut, minimum(-log1p(-used) / rate, remaining), remaining)
+        change = maximum(sign * where(cut, room, whole), -voltage)
+        return [
+            remaining - span,
+            voltage + change,
+            stack_charge + stack * span - conductance * (slope * span - change) / rate,
+            load_charge + load * span,
+            where(equal(slope, 0.0), direction, sign),
+        ]
