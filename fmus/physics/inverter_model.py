@@ -84,7 +84,7 @@ class InverterModel(Model):
         self, ac_voltage: Real, current: Real, index: Real, angle: Real, inputs: InverterInputs
     ) -> Outputs:
         p, (_, dc_voltage, source, resistance) = self.parameters, inputs
-        # The measured voltage belongs to the current of a step ago. The stack's tangent gives that at this one.
+        # The measured voltage belongs to an earlier current. The stack's tangent gives it at this one.
         voltage = where(
             both(source > 0.0, resistance > 0.0), maximum(source - resistance * current, 0.0), dc_voltage
         )

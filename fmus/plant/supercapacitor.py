@@ -90,7 +90,7 @@ class Supercapacitor(CapacitorParameters, Block):
         return [outputs[name] for name in _OUTPUTS]
 
     def _room(self, voltage: Real, sign: Real, load: Real, piece: Real, now: CapacitorInputs) -> Real:
-        """How far the voltage can move until the stack starts or stops, the bus is empty or `piece` is used."""
+        """How far the voltage moves until the stack starts or stops, the bus is empty or a piece ends."""
         idle = now.source_voltage - self.series_resistance * (now.charging_current - load)
         to_idle = (
             sign * (idle - voltage) + 1e-9
