@@ -7,6 +7,7 @@ from fmus.declarations import Parameter, State
 
 STEP_PARAMETER = "communication_step"
 _ROUND_OFF = 0.01  # of a step: what a host's running sum of steps may be out by
+_NO_STEP = 1e-6  # of a step: what round-off leaves of a host's last one
 
 
 class Held(Block):
@@ -36,6 +37,9 @@ class Held(Block):
         own = self.communication_step
         if not own or self._held_inside:
             super().step(duration)
+            return
+        if duration < _NO_STEP * own:  # the inputs of such a step are not meant to last
+            self.status = self._held_status
             return
         time, slack = self.time, _ROUND_OFF * min(duration, own)
         present = {name: getattr(self, name) for name in self._held_names}

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
-from cosim.export.layout import Layout, Placed, Port
+from cosim.export.layout import Layout, Placed, Port, has_step_parameter
 from cosim.loading.scenario import Scenario
 from cosim.loading.ssp_file import SCORING_FILE, SCORING_KEYS, STRUCTURE_FILE
 from cosim.loading.ssp_steps import STEPS_NAMESPACE, STEPS_OWNER, STEPS_VERSION
@@ -42,7 +42,7 @@ def ssp_warnings(layout: Layout) -> list[str]:
     warnings = []
     for element in layout.elements:
         name = element.name
-        if not element.shipped and element.step > layout.base_step:
+        if not element.keeps_step and element.step > layout.base_step:
             warnings.append(
                 f"other masters will step {name} every {layout.base_step:g} s, not {element.step:g} s: "
                 "an SSP has no step per component, but --format osp has"
@@ -100,7 +100,7 @@ def _structure(layout: Layout, description: str) -> Element:
     steps = SubElement(_annotation(annotations, STEPS_OWNER), "sofc:Steps", version=STEPS_VERSION)
     for element in layout.elements:
         entry = SubElement(steps, "sofc:Step", component=element.name, value=value_text(element.step))
-        if element.shipped and STEP_PARAMETER in element.file.variables:
+        if has_step_parameter(element.file):
             entry.set("parameter", STEP_PARAMETER)
 
     used = {real.get("unit", "") for real in root.iter() if real.tag.endswith(":Real")}
