@@ -26,6 +26,7 @@ from cosim.loading.ssp_tree import STRUCTURE_FILE as STRUCTURE_FILE
 from cosim.loading.ssp_tree import Tree, member
 from cosim.loading.ssp_values import Exact, Hop, Unit, carry, exact, typed_value, unit_named
 from fmus.declarations import Value
+from fmus.files import explained
 
 SCORING_FILE = "extra/org.sofc-cosim/scenario.json"  # limits, scores and plots, which SSP has no place for
 SCORING_KEYS = ("format", "time_base", "record_step", "demand", "limits", "score", "plots")
@@ -62,7 +63,8 @@ def read_ssp(path: Path, settings: Mapping[str, Any]) -> Ssp:
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
+        cause = error.strerror if error.filename == str(path) else explained(error)
+        raise InputError(f"{path}: {cause}") from error
     except KeyError as error:
         raise InputError(f"{path}: it is no valid SSP: {error} is missing") from error
     except (

@@ -19,6 +19,7 @@ from cosim.limits import (
     MAX_SSP_TEXT_BYTES,
 )
 from cosim.loading.ssp_values import Unit, tag_of, unit_named, units_defined_in
+from fmus.files import filling
 
 STRUCTURE_FILE = "SystemStructure.ssd"
 _INWARD = ("input", "parameter", "structuralParameter")
@@ -141,7 +142,8 @@ class Tree:
             path = self._folder / str(len(self.leaves)) / "component.fmu"
             if not path.exists():
                 path.parent.mkdir(exist_ok=True)
-                path.write_bytes(place.read(source, MAX_SSP_FMU_BYTES))
+                with filling(path):
+                    path.write_bytes(place.read(source, MAX_SSP_FMU_BYTES))
             try:
                 file = open_fmu(str(path))
             except InputError as error:
