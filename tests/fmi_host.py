@@ -139,10 +139,11 @@ def _c_host():
     return compile_host(Path(_scratch.name))
 
 
-def c_host(path, folder, rounds=1, steps=3, outputs=(), environment=None, uri=None):
+def c_host(path, folder, rounds=1, steps=3, outputs=(), environment=None, uri=None, guid=None):
     """Run the FMU that is unpacked in `folder` in the C host, as under `env -i`."""
     fmu = open_fmu(str(path))
     arguments = host_arguments(fmu, Path(folder), rounds, steps)
     arguments[1] = arguments[1] if uri is None else uri
+    arguments[2] = arguments[2] if guid is None else guid
     command = [_c_host(), *arguments, *(str(fmu.references[name]) for name in outputs)]
     return subprocess.run(command, env=environment or {}, capture_output=True, text=True, timeout=900)

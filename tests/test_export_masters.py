@@ -13,8 +13,6 @@ import pytest
 from tests.fmi_host import require_launcher
 from tests.support import cli, python, require
 
-STEP_TIMES = (100, 400, 700, 1000, 1300)
-
 LIBCOSIM = """
 import sys
 from libcosimpy.CosimExecution import CosimExecution
@@ -53,14 +51,13 @@ def exported(folder, format, *arguments):
 
 
 def assert_agrees(theirs, ours, stop):
-    """Within 0.5 % in power and 0.5 K outside the 5 s after each step, and from the same rest."""
+    """Within 0.001 % in power and 0.001 K throughout, and from the same rest."""
     time, power, temperature = np.asarray(theirs, float).T
     assert time[-1] == pytest.approx(stop, abs=0.1)
-    settled = np.all([(time < start) | (time > start + 5) for start in STEP_TIMES], axis=0)
     power_error = power / np.interp(time, ours.table.index, ours["inverter.power"]) - 1
     temperature_error = temperature - np.interp(time, ours.table.index, ours["stack.temperature"])
-    print(f"{abs(power_error[settled]).max():.2g} of power, {abs(temperature_error[settled]).max():.2g} K")
-    assert abs(power_error[settled]).max() < 0.005 and abs(temperature_error[settled]).max() < 0.5
+    print(f"{abs(power_error).max():.2g} of power, {abs(temperature_error).max():.2g} K")
+    assert abs(power_error).max() < 1e-5 and abs(temperature_error).max() < 1e-3
     assert abs(power_error[time < 1]).max() < 1e-7
 
 

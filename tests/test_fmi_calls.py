@@ -156,3 +156,24 @@ def test_a_stored_state_of_format_1_still_opens():
         assert abs(rerun["temperature"] - before) > 1.0
         assert restored["temperature"] == pytest.approx(rerun["temperature"], abs=0.05)
         assert restored["voltage"] == pytest.approx(rerun["voltage"], rel=1e-3)
+
+
+@pytest.mark.parametrize(("start", "stop", "step"), [(0, 1, 0.1), (0, 300, 0.01), (3e7, 3e7 + 50, 0.01)])
+def test_a_step_may_pass_the_stop_time_by_round_off_only(tank, start, stop, step):
+    tank.fmu.setupExperiment(startTime=start, stopTime=stop)
+    tank.fmu.enterInitializationMode()
+    tank.fmu.exitInitializationMode()
+    end = sum([step] * round((stop - start) / step), start)  # as a host's running sum drifts
+    assert end != stop and tank.status_of_step(start, end - start) == OK
+    assert tank.status_of_step(end, abs(stop - end)) == OK
+    assert tank.status_of_step(end, 0.1) == ERROR and "after the stop time" in tank.log.pop()
+    assert tank["steps"] == 2
+    tank.fmu.reset()
+    tank.start().step(2 * stop)
+
+
+@pytest.mark.parametrize("stop", [-1.0, float("nan")])
+def test_a_stop_time_before_the_start_is_refused(tank, stop):
+    zero = ctypes.c_double(0)
+    assert tank.status_of("fmi2SetupExperiment", 0, zero, zero, 1, ctypes.c_double(stop)) == ERROR
+    assert "stop time" in tank.log.pop()

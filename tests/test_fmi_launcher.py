@@ -1,5 +1,6 @@
 """Building with and without a compiler, finding Python on another machine, and `doctor`."""
 
+import os
 import sys
 import venv
 import zipfile
@@ -137,3 +138,60 @@ def test_doctor_says_how_to_fix_each_failure(tmp_path):
     result = cli("doctor", tmp_path / "bad.fmu")
     assert result.returncode == 1 and "damaged or not an FMU" in result.stdout
     assert cli("doctor", tmp_path / "gone.fmu").returncode == 2
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["a%20b%20c", "%2520 %s%n%", os.fsdecode(b"caf\xe9"), "a:b;'\"\\\n#?", "/".join(["long" * 50] * 15)],
+    ids=range(5),
+)
+def test_any_folder_will_do_however_the_host_spells_it(name, tmp_path):
+    path = build_fmu(Tank, {"first": 3.0})
+    folder = Path(fmpy.extract(str(path), str(tmp_path / name)))
+    fmpy.extract(str(build_fmu(Tank)), str(tmp_path / "a b c"))  # what decoding once too often would find
+    for uri in (None, f"file://{folder}/resources"):
+        result = c_host(path, folder, rounds=2, steps=0, outputs=["amount"], uri=uri)
+        assert (result.returncode, result.stdout) == (0, "0 3\n0 3\n"), result.stderr
+
+
+def test_such_a_folder_serves_a_python_host_and_leaves_no_descriptor_open(tmp_path):
+    require_launcher()
+    script = """if True:
+        import os, sys, fmpy
+        counts = []
+        for _ in range(3):  # with a last step that FMPy must shorten to meet the stop time
+            assert fmpy.simulate_fmu(sys.argv[1], stop_time=1, output_interval=0.3)["time"][-1] == 1
+            counts.append(len(os.listdir("/dev/fd")))
+        assert counts[0] == counts[2]
+    """
+    (tmp_path / "a%20é").mkdir()
+    result = python("-c", script, build_fmu(Tank), env={"TMPDIR": str(tmp_path / "a%20é")})
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("guid", ["", "{00000000-0000-0000-0000-000000000000}", "%s%n" * 2000], ids=len)
+def test_a_wrong_guid_is_refused(guid, tmp_path):
+    path = build_fmu(Tank)
+    result = c_host(path, fmpy.extract(str(path), str(tmp_path)), guid=guid)
+    assert result.returncode == 1 and f"is not this FMU's, which is {described(path).guid}" in result.stderr
+
+
+@pytest.mark.parametrize(("host", "status"), [("OMSimulator", 0), ("other", 1)])
+def test_omsimulator_gets_a_warning_in_its_log_only(host, status, tmp_path):
+    """It would end the run on fmi2Warning. The launcher knows it by the file that its logger is in."""
+    require_launcher()
+    (tmp_path / "log.c").write_text(
+        "#include <stdio.h>\nvoid logger(void *e, char *n, int s, char *c, char *text) { puts(text); }"
+    )
+    launcher.compile_c(
+        [*launcher.compiler(), "-shared", "-fPIC", "log.c"], tmp_path, tmp_path / f"lib{host}.so"
+    )
+    script = """if True:
+        import ctypes, sys
+        from tests import fmi_host
+        fmi_host._logger = ctypes.cast(ctypes.CDLL(sys.argv[2]).logger, type(fmi_host._logger))
+        fmi_host.addLoggerProxy = lambda callbacks: None
+        sys.exit(10 + fmi_host.Instance(sys.argv[1]).start().status_of_set("inflow", 99.0))
+    """
+    result = python("-c", script, build_fmu(Tank), tmp_path / f"lib{host}.so")
+    assert result.returncode == 10 + status and "clamped" in result.stdout, result.stderr
