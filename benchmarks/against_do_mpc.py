@@ -12,13 +12,13 @@ from typing import Any
 
 import casadi
 import numpy as np
+from fmus.physics.lumped import StackInputs
 
 from benchmarks.measure import show
 from controllers.multilinear.power import MultilinearMpcPower
 from fmus.physics import gas
 from fmus.physics.constants import ATMOSPHERE, FARADAY, GAS_CONSTANT
 from fmus.physics.dir_model import DirModel
-from fmus.physics.lumped import StackInputs
 from fmus.plant.dir_stack import DirStack
 
 warnings.filterwarnings("ignore", category=FutureWarning)  # CasADi's, about do-mpc's use of numpy

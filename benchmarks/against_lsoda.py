@@ -14,8 +14,9 @@ from scipy.integrate import odeint, solve_ivp
 from benchmarks.measure import show
 from fmus.block import unguarded
 from fmus.numerics.arrays import Array
+from fmus.numerics.tracing import specialise
 from fmus.physics.dir_model import DirModel
-from fmus.physics.lumped import StackInputs
+from fmus.physics.stack import StackInputs
 from fmus.plant.dir_stack import DirStack
 
 STEP, STEPS = 0.1, 2000
@@ -32,7 +33,7 @@ def ours() -> tuple[Array, float]:
     stack, rows, inputs = unguarded(DirStack)(), [], loads()  # as its FMU runs it
     stack.start()
     started = perf_counter()
-    for stack.fuel_flow, stack.air_flow, stack.current, _, _ in inputs:
+    for stack.fuel_flow, stack.air_flow, stack.current, *_ in inputs:
         stack.advance(STEP)
         rows.append((stack.voltage, stack.temperature))
     return np.array(rows), (perf_counter() - started) / STEPS
@@ -41,12 +42,14 @@ def ours() -> tuple[Array, float]:
 def theirs(solver: Solver, tolerance: float) -> tuple[Array, float]:
     stack, rows, inputs = DirStack(), [], loads()
     stack.start()
-    model, state = DirModel(stack), np.array(stack.state)
+    model, state = DirModel(stack), np.array(stack.state[:-1])  # all but the age
+    # It gets the traced equations too, which is what makes ours quick.
+    rates = specialise(lambda x, u: model.rates(x, StackInputs(*u)), 8, 5)
+    voltage = specialise(lambda x, u: [model.equations(x, StackInputs(*u))[1]["voltage"]], 8, 5)
     started = perf_counter()
     for held in inputs:
-        model.hold(held)
-        state = solver(lambda _, x: model.derivatives(x.tolist()), state, tolerance)
-        rows.append((model.voltage(state.tolist()), state[-1]))
+        state = solver(lambda _, x, f=rates(held[:5]): f(x.tolist()), state, tolerance)  # noqa: B008
+        rows.append((*voltage(held[:5])(state.tolist()), state[-1]))
     return np.array(rows), (perf_counter() - started) / STEPS
 
 

@@ -49,7 +49,7 @@ def anode_gas(curve: Curve, current: float) -> tuple[float, float]:
 
 def errors(cell: HydrogenModel, curve: Curve, points: Array) -> Array:
     """The model's voltage less the measured one."""
-    voltages = [cell.cell_voltage(i, curve.temperature, *anode_gas(curve, i), 1.0) for i in points[:, 0]]
+    voltages = [cell.cell_voltage(i, curve.temperature, *anode_gas(curve, i), 1.0)[0] for i in points[:, 0]]
     return voltages - points[:, 1]
 
 

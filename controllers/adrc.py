@@ -14,18 +14,16 @@ from controllers.toolbox.fuel_voltage import (
     utilization_input,
 )
 from controllers.toolbox.load_feed_forward import LoadFeedForward
-from controllers.toolbox.stack_models import VoltageModel, dir_voltage_model, padulles_voltage_model
+from controllers.toolbox.stacks import Stack, stack_choice
 from controllers.toolbox.utilization_loop import LoopTuning, UtilizationLoop
+from controllers.toolbox.voltage_model import VoltageModel, voltage_model
 from fmus.block import Status
-from fmus.copies import copy_of
 from fmus.declarations import Output, Parameter, State
-from fmus.physics.dir_parameters import DirParameters
 from fmus.physics.electrochemistry import utilization
-from fmus.physics.padulles_parameters import PadullesParameters
+from fmus.plant.ports import INLET_TEMPERATURE
 from fmus.unused import Unused
 
-_DIR = "dir_"
-_PrefixedDirParameters = DirParameters.prefixed(_DIR)
+_Stacks = stack_choice(PadullesStack="", DirStack="dir_", DirStack1D="", HydrogenStack="")
 _TUNED = "Sun section 3.2"
 _LOWEST_LOAD = 0.02  # share of design_current below which the gains stop following the current
 _CLEARLY_SAFE = 0.1  # a flow this share of the consumption inside a bound is not noise
@@ -39,26 +37,21 @@ class Loop(IntEnum):
     MAX_UTILIZATION = 2
 
 
-class Adrc(PadullesParameters, _PrefixedDirParameters, AirFeedingController):  # type: ignore[valid-type,misc]
+class Adrc(_Stacks, AirFeedingController):  # type: ignore[valid-type,misc]
     """Active disturbance rejection control of voltage by the fuel flow (Sun et al. 2017, section 3).
 
     It has load feed-forward, and hands over to a PI loop on fuel utilisation at either end of the band.
-    Its gains come from a model of PadullesStack, or of DirStack (the parameters that begin with dir_).
+    Its gains come from a model of any of the stacks. DirStack's parameters begin with dir_.
     """
-
-    stack_copies = {
-        "PadullesStack": copy_of(PadullesParameters, choices=("PadullesStack",)),
-        "DirStack": copy_of(DirParameters, prefix=_DIR, choices=("DirStack",)),
-    }
 
     fuel_utilization = utilization_input()
     active_loop: int = Output("", "0 voltage, 1 lower utilisation limit, 2 upper limit", integer=True)
 
-    stack_model = Parameter(
-        "PadullesStack", "", "The stack it is designed for", choices=("PadullesStack", "DirStack")
-    )
     design_current = design_current_parameter()
     design_fuel_utilization = design_utilization_parameter()
+    design_inlet_temperature = Parameter(
+        INLET_TEMPERATURE, "K", "Inlet temperature at which the stack model is linearised", min=500, max=2000
+    )
     sample_time = Parameter(0.05, "s", "Sample time", min=1e-3, max=60)
     controller_bandwidth = Parameter(0.25, "rad/s", "Closed-loop bandwidth", source=_TUNED, min=1e-4, max=1e3)
     observer_bandwidth = Parameter(1.0, "rad/s", "Observer bandwidth", source=_TUNED, min=1e-4, max=1e3)
@@ -112,18 +105,12 @@ class Adrc(PadullesParameters, _PrefixedDirParameters, AirFeedingController):  #
             max_rate=self.max_fuel_flow_rate,
         )
 
-    def _other_stack(self) -> Unused:
-        if self.stack_model == "DirStack":
-            return Unused("stack_model", PadullesParameters.variables, ("", _DIR))
-        return Unused("stack_model", _PrefixedDirParameters.variables, (_DIR, ""))
-
     def unused_variables(self) -> Iterator[Unused]:
         yield from super().unused_variables()
-        yield self._other_stack()
         if not self.feed_forward:
             yield Unused("feed_forward", ["feed_forward_lag"])
-        if self.stack_model == "DirStack":
-            yield Unused("stack_model", ["feed_forward_lag"])
+        padulles = self.stack_model == "PadullesStack"
+        yield Unused("stack_model", ["design_inlet_temperature" if padulles else "feed_forward_lag"])
         if not self.utilization_switch:
             yield Unused(
                 "utilization_switch", ["early_switch", "release_time", "utilization_kp", "utilization_ki"]
@@ -132,14 +119,13 @@ class Adrc(PadullesParameters, _PrefixedDirParameters, AirFeedingController):  #
             yield Unused("early_switch", ["release_time"])
 
     def _stack_model(self) -> VoltageModel:
-        others = self._other_stack().names
+        others = [name for group in self.other_stacks() for name in group.names]
         given = [name for name in others if getattr(self, name) != self.variables[name].default]
         if given:
             raise ValueError("; ".join(self.unused_warnings(given)))
         point = self.design_current, self.design_fuel_utilization
-        if self.stack_model == "DirStack":
-            return dir_voltage_model(DirParameters.read_from(self, _DIR), *point, self.target_air_utilization)
-        return padulles_voltage_model(self, *point)
+        stack = Stack(self.stack_equations())
+        return voltage_model(stack, *point, self.target_air_utilization, self.design_inlet_temperature)
 
     @property
     def _consumption(self) -> float:
@@ -167,7 +153,7 @@ class Adrc(PadullesParameters, _PrefixedDirParameters, AirFeedingController):  #
         if self._filter:
             self.filter_state = self._filter.advance(self.filter_state, last, current)
             return float(self.filter_state[0])
-        # On DirStack, cancelling the ohmic jump would take many times the flow that the band allows. So
+        # With no fuel lag, cancelling the ohmic jump would take many times the flow that the band allows. So
         # the flow only keeps the utilisation, and the observer is told that the jump is not a trend.
         self.observer.expect_jump(self._stack.linear.d[0, 1] * (current - last))
         held = utilization(self._stack.fuel_per_amp * last, self.fuel_flow)

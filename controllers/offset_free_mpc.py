@@ -17,13 +17,15 @@ from controllers.toolbox.prediction import Prediction, discretise
 from controllers.toolbox.problem import PredictiveProblem
 from controllers.toolbox.qp import WarmStart
 from controllers.toolbox.sampled import OptimisingController
-from controllers.toolbox.stack_models import padulles_voltage_model
+from controllers.toolbox.stacks import Stack
+from controllers.toolbox.voltage_model import voltage_model
 from fmus.block import Status
 from fmus.copies import copy_of
 from fmus.declarations import Input, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
 from fmus.physics.electrochemistry import utilization
+from fmus.physics.padulles_model import PadullesModel
 from fmus.physics.padulles_parameters import PadullesParameters
 
 _TUNED = "Sun section 4.1"
@@ -61,7 +63,7 @@ class OffsetFreeMpc(PadullesParameters, FuelVoltageController, OptimisingControl
     def design(self) -> None:
         super().design()
         require_at_most(self, "control_horizon", "horizon")
-        stack = padulles_voltage_model(self, self.design_current, self.design_fuel_utilization)
+        stack = voltage_model(Stack(PadullesModel(self)), self.design_current, self.design_fuel_utilization)
         self._fuel_per_amp = stack.fuel_per_amp
         self._model = a, b, c, _ = stack.linear
         self._transition, _, self._input_matrix = discretise(self._model, self.sample_time)

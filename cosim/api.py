@@ -34,6 +34,8 @@ from cosim.fmu.file import is_path, open_fmu
 from cosim.fmu.user_blocks import models_named
 from cosim.identification import identify_file
 from cosim.identification.log_file import Scales
+from cosim.loading.components import file_parameters
+from cosim.plant_analysis import Plant
 from cosim.recording.verdict import verdict_of
 from cosim.report.design_report import advice, write_design
 from cosim.report.sweep_report import failures
@@ -248,6 +250,13 @@ def build(fmus: FmuLike | Iterable[FmuLike] = (), out: Name = "build/fmus") -> l
     Path(out).mkdir(parents=True, exist_ok=True)
     with filling(Path(out)):
         return [shutil.copyfile(path, Path(out) / path.name) for path in built]
+
+
+def plant(fmu: str, parameters: Mapping[str, Any] | Name | None = None) -> Plant:
+    """A shipped plant's equations, for steady states and linear models. `parameters` may be a file."""
+    if isinstance(parameters, str | Path):
+        parameters = file_parameters(Path(parameters), fmu)
+    return Plant(fmu, parameters or {})
 
 
 def list_fmus() -> pd.DataFrame:

@@ -15,8 +15,6 @@ from cosim.errors import InputError
 from cosim.loading.components import CONTROLLER
 from cosim.loading.scenario import Scenario
 from fmus.declarations import Value
-from fmus.physics.dir_model import TEMPERATURE, DirModel
-from fmus.physics.dir_parameters import DirParameters
 
 Controller = MultilinearMpcPower | MultilinearMpcVoltage
 _CONTROLLERS = {model.__name__: model for model in (MultilinearMpcPower, MultilinearMpcVoltage)}
@@ -84,8 +82,8 @@ def _controller_for_stack(scenario: Scenario) -> tuple[Controller, dict[str, Val
         )
     wanted: dict[str, Value] = {}
     stack = scenario.parts.get("stack")
-    if stack is not None and stack.fmu == "DirStack":
-        wanted = {name: stack.value_of(name) for name in DirParameters.variables}
+    if stack is not None and (copy := _CONTROLLERS[part.fmu].stack_copies.get(stack.fmu)):
+        wanted = {own: stack.value_of(name) for name, own in copy.names.items()} | {"stack_model": stack.fmu}
     if part.fmu == MultilinearMpcVoltage.__name__:
         wanted["bank_voltage"] = _setpoint(scenario)
     try:
@@ -152,7 +150,7 @@ def _fit_range(study: Study) -> bool:
 
 def _add_bank(study: Study, gap_currents: Sequence[float]) -> None:
     controller = study.controller
-    stack, bank = DirModel(controller), controller.bank
+    stack, bank = controller.stack, controller.bank
     members = [controller.points[i] for i in bank.members]
     edges = [controller.min_bank_current, *bank.boundaries, controller.max_bank_current]
 
@@ -167,8 +165,8 @@ def _add_bank(study: Study, gap_currents: Sequence[float]) -> None:
                 "current": member.inputs.current,
                 "from_current": low,
                 "to_current": high,
-                "voltage": member.voltage,
-                "temperature": member.state[TEMPERATURE],
+                "voltage": member.rest.voltage,
+                "temperature": member.rest.temperature,
                 "fuel_flow": member.inputs.fuel_flow,
                 "air_flow": member.inputs.air_flow,
                 "largest_gap": float(gaps_between([member, *points([low, high])], controller.size)[0].max()),

@@ -198,7 +198,6 @@ class Record:
         """One for each given variable that has no effect. Unless named, those off their default are given."""
         groups = list(self.unused_variables())
         group_of = {name: group for group in reversed(groups) for name in group.names}
-        used = self.variables.keys() - group_of
         if given is None:
             given = [n for n, v in self.variables.items() if n in group_of and getattr(self, n) != v.default]
         warnings = []
@@ -206,7 +205,7 @@ class Record:
             if group := group_of.get(name):
                 choice = replace(self.variables[group.choice], default=getattr(self, group.choice))
                 cause = f"{choice.name} = {choice.default_text}"
-                warnings.append(f"{name} has no effect with {cause}{group.advice(name, used)}")
+                warnings.append(f"{name} has no effect with {cause}{group.advice(name)}")
         return warnings
 
     @classmethod

@@ -8,7 +8,7 @@ from fmus.block import Block, Status, unguarded
 from fmus.declarations import Value, Variable, reader
 from fmus.snapshot import capture, restore
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 
 
 class ModelError(Exception):
@@ -188,8 +188,10 @@ class Runner:
 
         A state that cannot be taken changes nothing.
         """
-        if saved.get("format") != STATE_FORMAT:
-            raise ModelError(f"state format {saved.get('format')!r} is not known: expected {STATE_FORMAT}")
+        if saved.get("format") not in range(1, STATE_FORMAT + 1):
+            raise ModelError(
+                f"state format {saved.get('format')!r} is not known: expected 1 to {STATE_FORMAT}"
+            )
         if saved.get("model") != type(self.block).__name__:
             raise ModelError(f"the state is of {saved.get('model')}, not of {type(self.block).__name__}")
         before = self.save()
@@ -210,7 +212,7 @@ class Runner:
                 self.begin()
                 self.block.messages.clear()  # they were given when the state was new
         if origin is not None:
-            restore(saved["state"], self.block)
+            restore(saved["state"], self.block, old=saved["format"] == 1)
         self._assign(saved["time"], saved["values"])
         self._clamped = dict.fromkeys(saved["clamped"])
         self._refused = dict(saved["refused"])

@@ -29,30 +29,32 @@ def capture(value: Any) -> Any:
     raise TypeError(f"a {type(value).__name__} cannot be saved as state: give it `state_fields`")
 
 
-def restore(data: Any, present: Any = None) -> Any:
-    """The value that `data` stands for. Objects with `state_fields` are refilled in `present`."""
+def restore(data: Any, present: Any = None, old: bool = False) -> Any:
+    """The value that `data` stands for. Objects with `state_fields` are refilled in `present`.
+
+    If the data is `old`, an object whose fields have changed since converts them in its `from_format_1`.
+    """
     if isinstance(data, list):
-        return _restore_items(data, present)
+        same_length = isinstance(present, list | tuple) and len(present) == len(data)
+        return [restore(item, present[i] if same_length else None, old) for i, item in enumerate(data)]
     if not isinstance(data, dict):
         return data
     if "array" in data:
         dtype = {"f": np.float64, "i": np.int64, "u": np.int64, "b": np.bool_}[data["kind"]]
         return np.array(data["array"], dtype).reshape(data["shape"], order=data["order"])
     if "tuple" in data:
-        return tuple(_restore_items(data["tuple"], present))
+        return tuple(restore(data["tuple"], present, old))
     if "dict" in data:
-        old = present if isinstance(present, dict) else {}
-        return {restore(key): restore(item, old.get(restore(key))) for key, item in data["dict"]}
+        there = present if isinstance(present, dict) else {}
+        return {restore(key): restore(item, there.get(restore(key)), old) for key, item in data["dict"]}
+    fields = data["object"]
+    if old and hasattr(present, "from_format_1"):
+        fields = present.from_format_1(fields)
     # A field that a later release has added keeps the value that initialisation gave it.
     for name in present.state_fields:
-        if name in data["object"]:
-            setattr(present, name, restore(data["object"][name], getattr(present, name)))
+        if name in fields:
+            setattr(present, name, restore(fields[name], getattr(present, name), old))
     return present
-
-
-def _restore_items(items: list[Any], present: Any) -> list[Any]:
-    same_length = isinstance(present, list | tuple) and len(present) == len(items)
-    return [restore(item, present[i] if same_length else None) for i, item in enumerate(items)]
 
 
 def serialise(saved: dict[str, Any]) -> bytes:

@@ -1,6 +1,6 @@
 """Values that were given to a block, but that one of its choices leaves without effect."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 
@@ -9,14 +9,12 @@ class Unused(NamedTuple):
 
     choice: str
     names: Collection[str]
-    # Where the choice is between models: what these names begin with, and what those in use begin with.
-    prefixes: tuple[str, str] | None = None
+    # Where the choice is between models: for each name, the chosen model's name for it, if any.
+    meant: Mapping[str, str | None] | None = None
 
-    def advice(self, name: str, used: Iterable[str]) -> str:
-        if self.prefixes is None:
+    def advice(self, name: str) -> str:
+        if self.meant is None:
             return ""
-        own, other = self.prefixes
-        meant = other + name.removeprefix(own)
-        if meant in used:
-            return f": did you mean '{meant}'?"
-        return ": that model's parameters " + (f"begin with {other}" if other else "have no prefix")
+        return (
+            f": did you mean '{self.meant[name]}'?" if self.meant[name] else ": it belongs to another model"
+        )

@@ -9,15 +9,17 @@ from hypothesis import strategies as st
 
 from controllers.adrc import Adrc
 from controllers.toolbox.load_feed_forward import LoadFeedForward
-from controllers.toolbox.stack_models import padulles_voltage_model
+from controllers.toolbox.stacks import Stack
+from controllers.toolbox.voltage_model import voltage_model
 from fmus.block import Status
+from fmus.physics.padulles_model import PadullesModel
 from fmus.physics.padulles_parameters import PadullesParameters
 from fmus.plant.dir_stack import DirStack
 from fmus.plant.padulles_stack import PadullesStack
 
 PERIOD = 0.05
 PLAIN = {"feed_forward": False, "utilization_switch": False}
-MODEL = padulles_voltage_model(PadullesParameters(), 300.0, 2 * 0.996e-3 * 300 / 0.7023)
+MODEL = voltage_model(Stack(PadullesModel(PadullesParameters())), 300.0, 2 * 0.996e-3 * 300 / 0.7023)
 
 
 def closed_loop(controller, stack, setpoint, load, duration, supply_lag=0.0):

@@ -50,11 +50,11 @@ def test_an_aged_stack_starts_at_rest_and_turns_the_lost_power_into_heat(model):
     assert aged.added_resistance == pytest.approx(4e-6 * aged.cell_count / aged.cell_area)
     assert aged.temperature_rate == pytest.approx(0.0, abs=1e-9)
     assert aged.temperature > new.temperature
-    aged.state = new.state
+    aged.state = [*new.state[:-1], aged.state[-1]]
     aged.advance(0.0)
     lost = aged.added_resistance * aged.current**2
     assert new.power - aged.power == pytest.approx(lost)
-    assert aged.temperature_rate * aged.model.heat_capacity == pytest.approx(lost)
+    assert aged.temperature_rate * aged.model.stack.heat_capacity == pytest.approx(lost)
 
 
 def test_rollback_also_takes_the_age_back(model):

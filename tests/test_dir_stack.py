@@ -14,7 +14,7 @@ from fmus import Status
 from fmus.physics.dir_model import DirModel
 from fmus.physics.dir_parameters import DirParameters
 from fmus.physics.gas import SPECIES
-from fmus.physics.lumped import StackInputs
+from fmus.physics.stack import StackInputs
 from fmus.plant.dir_stack import DirStack
 from tests.support import python
 
@@ -140,14 +140,20 @@ def test_the_fmu_follows_radau(step, tmp_path):
     count = round(40 / step)
     result = python("-c", STEP_THE_FMU, json.dumps([step, count, LOADS]), tmp_path)
     assert result.returncode == 0, result.stderr
-    model, state, expected = DirModel(DirParameters()), started().state, []
+    model, state, expected = DirModel(DirParameters()), started().state[:-1], []
     times = step * np.arange(1, count + 1)
     for current, fuel, air in LOADS:
-        model.hold(StackInputs(fuel, air, current, 1073.15, 1073.15))
+        inputs = StackInputs(fuel, air, current, 1073.15, 1073.15)
         solution = solve_ivp(
-            lambda _, x: model.derivatives(x), (0, times[-1]), state, "Radau", times, rtol=1e-9, atol=1e-11
+            lambda _, x, inputs=inputs: model.rates(x.tolist(), inputs),
+            (0, times[-1]),
+            state,
+            "Radau",
+            times,
+            rtol=1e-9,
+            atol=1e-11,
         )
-        expected += [(model.voltage(x), x[-1]) for x in solution.y.T]
+        expected += [(model.equations(x, inputs)[1]["voltage"], x[-1]) for x in solution.y.T]
         state = solution.y[:, -1]
     np.testing.assert_allclose(json.loads(result.stdout), expected, rtol=0, atol=0.02)
 

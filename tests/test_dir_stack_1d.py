@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from fmus.block import Status
-from fmus.numerics.banded import ChainSolver
+from fmus.numerics.implicit import ChainSolver
+from fmus.numerics.model import Field
 from fmus.physics.constants import FARADAY, GAS_CONSTANT
 from fmus.plant.dir_stack import DirPorts
 from fmus.plant.dir_stack_1d import DirStack1D
@@ -97,7 +98,7 @@ def test_it_lands_by_the_band_recalled_from_the_iea_co_flow_benchmark(nusselt, v
         electrolyte_conductivity=3.34e4 / 3, anode_energy=0.0, cathode_energy=0.0,
         interconnect_conductivity=2.0,
     )  # fmt: skip
-    solid = stack.values[:, :2] @ [250 / 960, 710 / 960] - 273.15  # by thickness
+    solid = stack.state[:, :2] @ [250 / 960, 710 / 960] - 273.15  # by thickness
     assert 0.633 - volts < stack.voltage < 0.649 + volts
     assert 847 - kelvins < solid.min() < 862 + kelvins
     assert 1021 - kelvins < solid.max() < 1034 + kelvins
@@ -138,9 +139,9 @@ def test_the_temporal_gradient_is_the_cells_rate_of_change():
     stack = started()
     stack.current = 20.0
     stack.advance(3.0)
-    before, rate = stack.values[:, 0], stack.peak_temporal_gradient
+    before, rate = stack.state[:, 0], stack.peak_temporal_gradient
     stack.advance(0.01)
-    assert np.abs(stack.values[:, 0] - before).max() / 0.01 == pytest.approx(rate, rel=0.01)
+    assert np.abs(stack.state[:, 0] - before).max() / 0.01 == pytest.approx(rate, rel=0.01)
 
 
 @settings(max_examples=8)
@@ -179,7 +180,7 @@ def test_the_chain_solver_matches_scipy_on_a_stiff_chain():
         return np.stack([spread(x) + 1 - cube, x**3 - cube], axis=-1)
 
     start = np.linspace(0, 3, 12)
-    solver = ChainSolver(12, 1, [1e-5, 1e-5], [1, 10])
+    solver = ChainSolver(12, [Field("x", 1e-5, 1), Field("y", 1e-5, 10, kind="algebraic")])
     ours = solver.advance(residual, np.column_stack([start, 0 * start]), 0.2)
     exact = solve_ivp(lambda _, x: spread(x) + 1 - x**3, (0, 0.2), start, "Radau", rtol=1e-10, atol=1e-10)
     assert ours[:, 0] == pytest.approx(exact.y[:, -1], abs=1e-4)

@@ -12,7 +12,6 @@ from controllers.multilinear.power import MultilinearMpcPower
 from controllers.multilinear.voltage import MultilinearMpcVoltage
 from controllers.toolbox.gap import Bank, choose_bank, gap_table
 from fmus.numerics.linearise import LinearModel
-from fmus.physics.dir_model import DirModel
 
 # The currents, and the entries above the diagonal in hundredths.
 TABLE_5_2 = [100, 170, 250, 355, 500], "17 33 49 63  17 33 48  17 33  17"
@@ -29,7 +28,7 @@ def model(numerator, denominator):
 
 def points_of(controller, currents):
     controller.design()
-    stack = DirModel(controller)
+    stack = controller.stack
     return [operating_point(stack, controller.rest_inputs(stack, current)) for current in currents]
 
 

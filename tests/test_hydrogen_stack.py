@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from benchmarks import measured_cell
 from fmus import Status
 from fmus.physics.hydrogen_model import HydrogenModel
-from fmus.physics.lumped import StackInputs
+from fmus.physics.stack import StackInputs
 from fmus.plant.hydrogen_stack import HydrogenStack
 from tests.support import ROOT
 
@@ -63,14 +63,16 @@ def test_mass_and_energy_balance_at_rest(current, utilization, air_ratio, inlet)
 def test_a_load_step_follows_scipy(step):
     stack = started()
     model = HydrogenModel(stack)
-    model.hold(StackInputs(1.5e-3, 7e-3, 28.0, 1023.0, 1023.0))
+    inputs = StackInputs(1.5e-3, 7e-3, 28.0, 1023.0, 1023.0)
     exact = solve_ivp(
-        lambda _, x: model.derivatives(x), (0, 120), stack.state, "Radau", dense_output=True, rtol=1e-9
+        lambda _, x: model.rates(x, inputs), (0, 120), stack.state[:-1], "Radau", dense_output=True, rtol=1e-9
     ).sol
-    stack.fuel_flow, stack.air_flow, stack.current = model.inputs[:3]
+    stack.fuel_flow, stack.air_flow, stack.current = inputs[:3]
     for _ in range(round(min(120, 200 * step) / step)):
         stack.advance(step)
-        assert stack.voltage == pytest.approx(model.voltage(exact(stack.time)), abs=5e-4)  # 0.1 mV a cell
+        assert stack.voltage == pytest.approx(
+            model.equations(exact(stack.time), inputs)[1]["voltage"], abs=5e-4
+        )  # 0.1 mV a cell
         assert stack.temperature == pytest.approx(exact(stack.time)[2], abs=0.005)
 
 

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+import cosim
 from fmus.block import Status
 from fmus.plant.padulles_stack import PadullesStack
 from tests.support import ROOT
@@ -39,7 +40,7 @@ def test_biagiolas_operating_point():
 
 def test_linearisation_gives_eqs_3_and_4():
     stack = started()
-    system = control.ss(*stack.model.linearised(0.7023, 300.0))
+    system = cosim.plant("PadullesStack").linearize(outputs="voltage").to_control()
     fuel, load = (control.minreal(control.tf(system[0, i]), 1e-6, verbose=False) for i in (0, 1))
     gain = np.polyval(fuel.num[0][0], 1e6) / 1e6 * 8.314 / 8.314463  # the paper rounds the gas constant
     assert gain == pytest.approx(3.5509, abs=1e-4)

@@ -9,9 +9,10 @@ from scipy.integrate import solve_ivp
 from controllers.thermal.mpc import ThermalMpc
 from controllers.thermal.planning import Horizon
 from controllers.thermal.safety_pid import SafetyPid
-from controllers.thermal.stack_estimates import CellKalmanFilter
+from controllers.thermal.stack_estimates import CellKalmanFilter, filtered_cell
 from fmus.block import Status
 from fmus.numerics.linearise import LinearModel
+from fmus.physics.cell_model import CellModel
 from fmus.physics.cell_parameters import CellParameters
 from fmus.plant.dir_stack_1d import DirStack1D
 
@@ -47,7 +48,10 @@ def test_the_prediction_is_exact_for_a_linear_plant():
 def test_the_kalman_filter_finds_the_hottest_point_of_a_mismatched_cell_through_noise():
     stack = DirStack1D(electrolyte_conductivity=2.8e4, heat_loss_coefficient=0.3)
     stack.start()
-    estimate, random = CellKalmanFilter(CellParameters(), 10, 1.0, (0.005, 0.5)), np.random.default_rng(1)
+    estimate, random = (
+        CellKalmanFilter(filtered_cell(CellModel(CellParameters(), 10)), 1.0, (0.005, 0.5)),
+        np.random.default_rng(1),
+    )
 
     def inputs():
         return np.array([stack.fuel_flow, stack.air_flow, stack.current, 1050.0, 1050.0])

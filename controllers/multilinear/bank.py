@@ -7,11 +7,12 @@ import numpy as np
 from scipy.optimize import brentq
 
 from controllers.toolbox.gap import gap_table
+from controllers.toolbox.stacks import Stack, StackPoint
 from fmus.numerics.arrays import Array
-from fmus.numerics.linearise import LinearModel, linearise
-from fmus.physics.dir_model import TEMPERATURE, DirModel
+from fmus.numerics.linearise import LinearModel
+from fmus.physics.dir_model import DirModel
 from fmus.physics.dir_parameters import DirParameters
-from fmus.physics.lumped import StackInputs
+from fmus.physics.stack import StackInputs
 
 _THESIS_CURRENT = 500.0  # A, the top of its range
 _AIR_RATIO = 0.85  # from one air utilisation tried to the next
@@ -27,33 +28,28 @@ class Size(NamedTuple):
     air: float
 
 
-def relative_size(stack: DirModel, top_current: float) -> Size:
+def relative_size(stack: Stack, top_current: float) -> Size:
     thesis, current = DirModel(DirParameters()), top_current / _THESIS_CURRENT
     return Size(
-        stack.parameters.cell_count / thesis.parameters.cell_count,
+        stack.cell_count / thesis.cell_count,
         current,
         current * stack.fuel_per_amp / thesis.fuel_per_amp,
         current * stack.air_per_amp / thesis.air_per_amp,
     )
 
 
-def inputs_at(stack: DirModel, current: float, fuel_use: float, air_use: float, inlet: float) -> StackInputs:
-    """The inputs that give these utilisations, with both gases at the temperature `inlet`."""
-    fuel_flow, air_flow = stack.fuel_per_amp * current / fuel_use, stack.air_per_amp * current / air_use
-    return StackInputs(fuel_flow, air_flow, current, inlet, inlet)
-
-
-def inputs_for_voltage(stack: DirModel, leanest: StackInputs, voltage: float) -> StackInputs | None:
+def inputs_for_voltage(stack: Stack, leanest: StackInputs, voltage: float) -> StackInputs | None:
     """`leanest` with its air raised until the steady voltage is `voltage`, or None if no air flow does that.
 
     More air raises the voltage until its cooling raises the resistance by more (Horálek section 5.2.2).
     """
-    state: list[float] | None = None
+    state = None
 
     def excess(air_flow: float) -> float:
         nonlocal state
-        state = stack.steady_state(leanest._replace(air_flow=air_flow), state)
-        return stack.voltage(state) - voltage
+        rest = stack.at_rest(leanest._replace(air_flow=air_flow), state)
+        state = rest.state
+        return rest.voltage - voltage
 
     air_flow, last = leanest.air_flow, excess(leanest.air_flow)
     while last < 0.0 and air_flow * LEAST_AIR_UTILIZATION < stack.air_per_amp * leanest.current:
@@ -70,29 +66,18 @@ class OperatingPoint(NamedTuple):
     """A steady state. The model maps `StackInputs` to temperature, voltage and the two utilisations."""
 
     inputs: StackInputs
-    state: list[float]
-    voltage: float
+    rest: StackPoint
     model: LinearModel
 
 
-def operating_point(stack: DirModel, inputs: StackInputs) -> OperatingPoint:
-    state = stack.steady_state(inputs)
-    voltage = stack.voltage(state)
-    if voltage == 0.0:
+def operating_point(stack: Stack, inputs: StackInputs) -> OperatingPoint:
+    rest = stack.at_rest(inputs)
+    if rest.voltage < 1e-6:
         raise ValueError(
             f"the controller's stack model gives no voltage at {inputs.current:g} A: "
             "narrow min_bank_current and max_bank_current, or check its parameters"
         )
-    return OperatingPoint(inputs, state, voltage, linear_model(stack, state, inputs))
-
-
-def linear_model(stack: DirModel, state: Sequence[float], inputs: StackInputs) -> LinearModel:
-    def equations(x: Array, u: Array) -> tuple[list[float], list[float]]:
-        stack.hold(StackInputs(*u.tolist()))
-        derivatives, voltage, _ = stack.evaluate(x.tolist())
-        return derivatives, [x[TEMPERATURE], voltage, *stack.utilizations()]
-
-    return linearise(equations, np.array(state), np.array(inputs))
+    return OperatingPoint(inputs, rest, stack.linearised(rest.state, inputs))
 
 
 def gaps_between(points: Sequence[OperatingPoint], size: Size) -> Array:

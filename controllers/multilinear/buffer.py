@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.multilinear.bank import Size
+from fmus.numerics.dynamics import Dynamics
 from fmus.numerics.linearise import LinearModel
+from fmus.numerics.model import Field, Model
 from fmus.numerics.stiff import Derivatives, StiffIntegrator
-from fmus.physics.dir_model import TEMPERATURE, DirModel
-from fmus.physics.lumped import StackInputs
+from fmus.physics.stack import StackInputs
 
 _PROBE = 1e-5  # s, for the drive as a difference quotient
 
@@ -29,7 +30,7 @@ class Buffer(NamedTuple):
         return (drive - charging / self.capacitance) / (stack_resistance + self.resistance)
 
     def augmented(self, model: LinearModel) -> LinearModel:
-        """An operating point's model with the current as a ninth state, and the two flows as its inputs."""
+        """An operating point's model with the current as a last state, and the two flows as its inputs."""
         a, b, c, d = model
         gas = np.column_stack([a, b[:, 2]])
         resistance = self.resistance - d[1, 2]
@@ -43,28 +44,36 @@ class Buffer(NamedTuple):
         )
 
     def equations(
-        self, stack: DirModel, inputs_at: Callable[[float], StackInputs], load: float
+        self, stack: Dynamics, inputs_at: Callable[[float], StackInputs], load: float
     ) -> Derivatives:
         """The nonlinear model. Its state is the stack's, then the delayed drive, then the current."""
 
         def derivatives(state: list[float]) -> list[float]:
             *inner, delayed, current = state
-            stack.hold(inputs_at(max(current, 0.0)))
-            slope, drive = slope_and_drive(stack, inner)
-            resistance = stack.incremental_resistance(inner[TEMPERATURE])
+            slope, drive, resistance = drive_of(stack, inner, inputs_at(max(current, 0.0)))
             current_slope = self.current_slope(delayed, resistance, current - load)
             return [*slope, (drive - delayed) / self.delay, current_slope]
 
         return derivatives
 
 
-def slope_and_drive(stack: DirModel, state: Sequence[float]) -> tuple[list[float], float]:
-    slope, voltage, _ = stack.evaluate(state)
-    ahead = stack.voltage([x + _PROBE * rate for x, rate in zip(state, slope, strict=True)])
-    return slope, (ahead - voltage) / _PROBE
+def terminals(model: Model) -> Dynamics:
+    """The stack as `Buffer.equations` needs it."""
+    return Dynamics(model, StackInputs._fields, ("voltage", "incremental_resistance"))
 
 
-def buffer_integrator(size: Size) -> StiffIntegrator:
+def drive_of(
+    stack: Dynamics, state: Sequence[float], inputs: StackInputs
+) -> tuple[list[float], float, float]:
+    """The state's slope, the drive, and the incremental resistance."""
+    slope, (voltage, resistance) = stack.evaluate(state, inputs)
+    _, (ahead, _) = stack.evaluate([x + _PROBE * rate for x, rate in zip(state, slope, strict=True)], inputs)
+    return slope, (ahead - voltage) / _PROBE, resistance
+
+
+def buffer_integrator(model: Model, size: Size) -> StiffIntegrator:
     """An integrator for `Buffer.equations`."""
-    tolerances = [2e-6] * 7 + [5e-3, 0.05 * size.voltage, 0.05 * size.current]
-    return StiffIntegrator(tolerances, [1e-3] * 7 + [0.0] * 3)
+    *gases, temperature = model.fields
+    loose = [gas._replace(tolerance=2.0 * gas.tolerance, relative=2.0 * gas.relative) for gas in gases]
+    own = [Field("drive", 0.05 * size.voltage, 1.0), Field("current", 0.05 * size.current, 1.0)]
+    return StiffIntegrator([*loose, temperature, *own])

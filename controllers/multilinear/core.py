@@ -8,17 +8,16 @@ from controllers.multilinear.bank import OperatingPoint, gaps_between, operating
 from controllers.multilinear.planner import Plan, Planner, Situation
 from controllers.multilinear.windows import pieces
 from controllers.toolbox.checks import require_at_most, require_below
-from controllers.toolbox.dir_observer import DirObserver
 from controllers.toolbox.gap import choose_bank
 from controllers.toolbox.qp import WarmStart
 from controllers.toolbox.sampled import SampledController
+from controllers.toolbox.stack_observer import StackObserver
+from controllers.toolbox.stacks import Stack, StackPoint, stack_choice
 from controllers.toolbox.trend import Trend
 from fmus.block import Status
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
-from fmus.physics.dir_model import TEMPERATURE, DirModel
-from fmus.physics.dir_parameters import DirParameters
-from fmus.physics.lumped import StackInputs
+from fmus.physics.stack import StackInputs
 from fmus.plant import ports
 
 T = TypeVar("T")
@@ -28,9 +27,10 @@ _CANDIDATES = 17  # operating points from which the bank is chosen
 # An inverter's current loop leaves a residue of about a thousandth of each step, so the flows get this
 # share in hand over their utilisation limits.
 _MARGIN = 1.001
+_Stacks = stack_choice(DirStack="", DirStack1D="", HydrogenStack="")
 
 
-class MultilinearMpc(DirParameters, SampledController):
+class MultilinearMpc(_Stacks, SampledController):  # type: ignore[misc,valid-type]
     """A bank of linear MPCs switched on current. Subclasses say what is regulated and what is moved."""
 
     default_step = 0.05
@@ -104,7 +104,7 @@ class MultilinearMpc(DirParameters, SampledController):
     command = State()  # the manipulated inputs, as last decided
     inlet_trends = State()  # of the fuel and air temperatures
 
-    def rest_inputs(self, stack: DirModel, current: float) -> StackInputs:
+    def rest_inputs(self, stack: Stack, current: float) -> StackInputs:
         """The stack's inputs in steady operation at `current`."""
         raise NotImplementedError
 
@@ -146,7 +146,7 @@ class MultilinearMpc(DirParameters, SampledController):
 
     def design(self) -> None:
         self.check_parameters()
-        stack = DirModel(self)
+        self.stack = stack = Stack(self.stack_equations())
         currents = np.geomspace(self.min_bank_current, self.max_bank_current, _CANDIDATES).tolist()
         self.size = relative_size(stack, self.max_bank_current)
         self.points = [operating_point(stack, self.rest_inputs(stack, current)) for current in currents]
@@ -165,7 +165,7 @@ class MultilinearMpc(DirParameters, SampledController):
     def _start(self, command: Array, inputs: StackInputs) -> None:
         """Begin at rest, with the stack at `inputs`."""
         self.command = command
-        self.observer = DirObserver(self, self.sample_time, self.observer_time_constant)
+        self.observer = StackObserver(self.stack, self.sample_time, self.observer_time_constant)
         self.observer.start(inputs, self.voltage, self.temperature)
         self.inlet_trends = [Trend(self.fuel_temperature), Trend(self.air_temperature)]
         self.warm_start = WarmStart()
@@ -178,17 +178,17 @@ class MultilinearMpc(DirParameters, SampledController):
         """The stack's inputs from mark to mark of a sample: the old ones last until the move arrives."""
         return [(after if i else before, piece) for i, piece in enumerate(self._pieces)]
 
-    def _temperatures(self, states: list[list[float]]) -> Array:
+    def _temperatures(self, points: list[StackPoint]) -> Array:
         """The temperatures at the marks, from a simulation of `_one_sample`."""
-        return np.array([state[TEMPERATURE] for state in states[: len(self._pieces)]])
+        return np.array([point.temperature for point in points[: len(self._pieces)]])
 
     def _past_inputs(self, flows_and_current: list[float]) -> StackInputs:
         fuel, air = self.inlet_trends
-        return StackInputs._make([*flows_and_current, fuel.past, air.past])
+        return StackInputs(*[*flows_and_current, fuel.past, air.past])
 
     def _coming_inputs(self, flows_and_current: list[float]) -> StackInputs:
         fuel, air = self.inlet_trends
-        return StackInputs._make([*flows_and_current, fuel.coming, air.coming])
+        return StackInputs(*[*flows_and_current, fuel.coming, air.coming])
 
     def sample(self) -> Status:
         for trend, value in zip(

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.multilinear.bank import inputs_at, inputs_for_voltage
+from controllers.multilinear.bank import inputs_for_voltage
 from controllers.multilinear.core import MultilinearMpc
-from fmus.physics.dir_model import TEMPERATURE, DirModel
-from fmus.physics.lumped import StackInputs
+from controllers.toolbox.stacks import Stack
+from fmus.physics.stack import StackInputs
 
 REACHABLE, TOO_HOT, FLOW_LIMIT, UNREACHABLE = "reachable", "too hot", "flow limit", "unreachable"
 
@@ -31,18 +31,18 @@ class Mapper:
     """Steady states of a controller's stack model, judged by the controller's limits."""
 
     def __init__(self, controller: MultilinearMpc) -> None:
-        self.limits, self.stack = controller, DirModel(controller)
+        self.limits, self.stack = controller, Stack(controller.stack_equations())
         # Beyond the bank on both sides, to show how much room it has.
         self.currents = _grid(0.6 * controller.min_bank_current, 1.2 * controller.max_bank_current, 28)
 
     def at_utilizations(self, current: float, fuel_use: float, air_use: float) -> Steady:
-        inputs = inputs_at(self.stack, current, fuel_use, air_use, self.limits.bank_inlet_temperature)
+        inputs = self.stack.inputs_at(current, fuel_use, air_use, self.limits.bank_inlet_temperature)
         return self._judged(inputs, fuel_use, air_use)
 
     def at_voltage(self, current: float, fuel_use: float, voltage: float) -> Steady:
         limits = self.limits
-        leanest = inputs_at(
-            self.stack, current, fuel_use, limits.max_air_utilization, limits.bank_inlet_temperature
+        leanest = self.stack.inputs_at(
+            current, fuel_use, limits.max_air_utilization, limits.bank_inlet_temperature
         )
         inputs = inputs_for_voltage(self.stack, leanest, voltage)
         if inputs is None:
@@ -60,13 +60,12 @@ class Mapper:
         return [[self.at_voltage(i, fuel_use, voltage) for i in self.currents] for fuel_use in fuel_uses]
 
     def _judged(self, inputs: StackInputs, fuel_use: float, air_use: float) -> Steady:
-        limits, (fuel_flow, air_flow, current, _, _) = self.limits, inputs
+        limits, (fuel_flow, air_flow, current) = self.limits, inputs[:3]
         try:
-            state = self.stack.steady_state(inputs)
+            temperature, voltage = self.stack.at_rest(inputs)[:2]
         except (ArithmeticError, ValueError):
             return Steady(UNREACHABLE, current, fuel_use, air_use)
-        voltage, temperature = self.stack.voltage(state), state[TEMPERATURE]
-        if voltage == 0.0:
+        if voltage < 1e-6:
             return Steady(UNREACHABLE, current, fuel_use, air_use)
         supplied = (
             limits.min_fuel_flow <= fuel_flow <= limits.max_fuel_flow

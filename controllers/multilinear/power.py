@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from controllers.multilinear.bank import OperatingPoint, inputs_at
+from controllers.multilinear.bank import OperatingPoint
 from controllers.multilinear.core import THESIS, MultilinearMpc
 from controllers.multilinear.planner import Plan, Planner, Situation, Tuning
 from controllers.toolbox.checks import require_below
+from controllers.toolbox.stacks import Stack, StackPoint
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
-from fmus.physics.dir_model import TEMPERATURE, DirModel
-from fmus.physics.gas import H2
-from fmus.physics.lumped import StackInputs
+from fmus.physics.stack import StackInputs
 
 _TUNED = "Horálek Table 5.3"
 # The weights apply to quantities divided by these scales (section 5.1.4), which follow the stack's size.
@@ -65,7 +64,7 @@ class MultilinearMpcPower(MultilinearMpc):
 
     def design(self) -> None:
         super().design()
-        self._rest_per_amp = np.array(self.rest_inputs(DirModel(self), 1.0)[:2])
+        self._rest_per_amp = np.array(self.rest_inputs(self.stack, 1.0)[:2])
         self._most_current = min(self.max_current, *(self._most_flows / self._least_per_amp))
         if self._most_current <= self.min_current:
             raise ValueError(
@@ -78,15 +77,15 @@ class MultilinearMpcPower(MultilinearMpc):
         self.tuning = tuning = self._tuning()
         self._planners = [Planner(self._prediction_model(self.points[i]), tuning) for i in self.bank.members]
 
-    def rest_inputs(self, stack: DirModel, current: float) -> StackInputs:
+    def rest_inputs(self, stack: Stack, current: float) -> StackInputs:
         utilizations = self.target_fuel_utilization, self.target_air_utilization
-        return inputs_at(stack, current, *utilizations, self.bank_inlet_temperature)
+        return stack.inputs_at(current, *utilizations, self.bank_inlet_temperature)
 
     def _prediction_model(self, point: OperatingPoint) -> LinearModel:
         """From fuel, air and current to power, the two utilisations and the temperature."""
         a, b, c, d = point.model
         current = point.inputs.current
-        power_row = current * d[1, :3] + [0.0, 0.0, point.voltage]
+        power_row = current * d[1, :3] + [0.0, 0.0, point.rest.voltage]
         return LinearModel(
             a,
             b[:, :3],
@@ -118,67 +117,65 @@ class MultilinearMpcPower(MultilinearMpc):
     def initialise(self) -> None:
         # Hosts iterate this with the plant until the measured voltage gives exactly the demand. The
         # model's voltage bounds the first guesses, when the measurements are still far off.
-        powers = np.maximum.accumulate([point.voltage * point.inputs.current for point in self.points])
-        expected = np.interp(self.power_setpoint, powers, [point.voltage for point in self.points])
+        powers = np.maximum.accumulate([point.rest.voltage * point.inputs.current for point in self.points])
+        expected = np.interp(self.power_setpoint, powers, [point.rest.voltage for point in self.points])
         voltage = min(max(self.voltage, 0.7 * expected), 1.3 * expected)
         current = min(max(self.power_setpoint / voltage, self.min_current), self._most_current)
         flows = np.clip(self._rest_per_amp * current, self._least_flows, self._most_flows)
         command = np.append(flows, current)
-        self._start(
-            command, StackInputs._make([*command.tolist(), self.fuel_temperature, self.air_temperature])
-        )
+        inputs = StackInputs(*[*command.tolist(), self.fuel_temperature, self.air_temperature])
+        self._start(command, inputs)
         self.previous_inputs = command.tolist()
-        self.power_bias = self.power - self.observer.model.voltage(self.observer.state) * current
+        self.power_bias = self.power - self.observer.at(inputs).voltage * current
 
-    def _outputs(self, state: list[float], command: Array) -> Array:
-        """Power, the utilisation errors and temperature, for inputs that the model already holds."""
-        power = self.observer.model.voltage(state) * command[2] + self.power_bias
+    def _outputs(self, point: StackPoint, command: Array) -> Array:
+        """Power, the utilisation errors and temperature."""
+        power = point.voltage * command[2] + self.power_bias
         # The bank's linearised utilisations are at their targets exactly when the true ones are.
-        return np.array([power, *(self._active.model.d[2:, :3] @ command), state[TEMPERATURE]])
+        return np.array([power, *(self._active.model.d[2:, :3] @ command), point.temperature])
 
     def _observe(self) -> tuple[Planner, Situation]:
         observer, inputs = self.observer, self._coming_inputs(self.command.tolist())
-        states = [observer.state] * len(self._pieces)
+        points = []
         if self.sample_count:
             present = [inputs.fuel_flow, inputs.air_flow, max(self.current, 0.0)]
             past = self._one_sample(self._past_inputs(self.previous_inputs), self._past_inputs(present))
-            states = observer.update(past, self.voltage, self.temperature)
+            points = observer.update(past, self.voltage, self.temperature)
             self.previous_inputs = present
-        observer.model.hold(inputs)
-        slope, voltage, _ = observer.model.evaluate(observer.state)
-        self.power_bias += observer.gain * (self.power - voltage * inputs.current - self.power_bias)
+        self._now = now = observer.at(inputs)
+        self.power_bias += observer.gain * (self.power - now.voltage * inputs.current - self.power_bias)
 
         lower, upper = self._lower.copy(), self._upper.copy()
         lower[0, :2] = self._flows_for(max(self.current, inputs.current))
         return self._planners[self.active_model - 1], Situation(
-            slope=np.array(slope),
-            outputs=self._outputs(observer.state, self.command),
+            slope=np.array(now.slope),
+            outputs=self._outputs(now, self.command),
             targets=np.array([self.power_setpoint, 0.0, 0.0]),
             inputs=self.command,
             lower=lower,
             upper=upper,
             max_temperature=self.max_temperature,
             max_rate=self.max_temperature_rate,
-            past_temperatures=self._temperatures(states),
+            past_temperatures=self._temperatures(points or [now] * len(self._pieces)),
         )
 
-    def _states_after(self, command: Array) -> list[list[float]]:
+    def _points_after(self, command: Array) -> list[StackPoint]:
         before, after = (self._coming_inputs(inputs.tolist()) for inputs in (self.command, command))
         return self.observer.simulate(self._one_sample(before, after))
 
     def _outputs_after(self, command: Array) -> tuple[Array, Array]:
-        states = self._states_after(command)
-        return self._outputs(states[-1], command), self._temperatures(states)
+        points = self._points_after(command)
+        return self._outputs(points[-1], command), self._temperatures(points)
 
     def _is_rash(self, plan: Plan) -> bool:
         if not self.nonlinear_check or plan.move[2] <= _SMALL_RISE * self.command[2]:
             return False
         command = self._made_safe(self.command + plan.move)
-        state = self._states_after(command)[-1]
+        point = self._points_after(command)[-1]
         return bool(
-            state[H2] < _HYDROGEN_KEPT * self.observer.state[H2]
+            point.pressure_h2 < _HYDROGEN_KEPT * self._now.pressure_h2
             or plan.rate > _TOLERATED_RATE * self.max_temperature_rate
-            or self._outputs(state, command)[0] > _TOLERATED_POWER * self.power_setpoint
+            or self._outputs(point, command)[0] > _TOLERATED_POWER * self.power_setpoint
         )
 
     def _plan(self, planner: Planner, situation: Situation) -> Plan | None:

@@ -2,20 +2,21 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from controllers.multilinear.bank import inputs_at, inputs_for_voltage, linear_model
-from controllers.multilinear.buffer import Buffer, buffer_integrator, slope_and_drive
+from controllers.multilinear.bank import inputs_for_voltage
+from controllers.multilinear.buffer import Buffer, buffer_integrator, drive_of, terminals
 from controllers.multilinear.core import MultilinearMpc
 from controllers.multilinear.planner import Planner, Situation, Tuning
 from controllers.multilinear.ringing import Ringing
-from controllers.toolbox.dir_observer import DirObserver
+from controllers.toolbox.stack_observer import StackObserver
+from controllers.toolbox.stacks import Stack, StackPoint
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
-from fmus.physics.dir_model import TEMPERATURE, DirModel
-from fmus.physics.lumped import StackInputs
+from fmus.physics.stack import StackInputs
 
 _STEADY = "Horálek section 5.2.2"
 _TUNED = "Horálek Table 5.5"
@@ -24,8 +25,7 @@ _VOLTAGE_SCALE = 70.0  # V
 _MOVE_SCALES = np.array([4.0, 20.0])  # mol/s of fuel and air; the latter is that of section 5.1.4
 # A capacitor whose time constant is below this share of a sample is left out of the model.
 _NEGLIGIBLE = 0.01
-_REACTANTS = [0, 5]  # H2 and O2, in the state
-_REACH = 2.0  # the factor in their pressures within which a model of the bank is trusted
+_REACH = 2.0  # the factor in the pressures of H2 and O2 within which a model of the bank is trusted
 _LAST_MOVE = 0.8  # of the horizon
 _LOOP_STEPS = 2.5  # from the stack's voltage through capacitor and limiter to its current
 _LATEST_MOVE = 0.9  # of a sample: the model has every move arrive before the next sample
@@ -90,15 +90,16 @@ class MultilinearMpcVoltage(MultilinearMpc):
         self._resistance = -float(np.mean([point.model.d[1, 2] for point in self.points]))
         # Volts gained at rest per factor e of air flow.
         self._air_gains = [
-            -(point.model.c[1] @ np.linalg.solve(point.model.a, point.model.b[:, 1])) * point.inputs.air_flow
-            for point in self.points
+            (d[1, 1] - c[1] @ np.linalg.solve(a, b[:, 1])) * inputs.air_flow
+            for inputs, _, (a, b, c, d) in self.points
         ]
+        self._terminals = terminals(self.stack.model)
         self._planned_for: tuple[object, ...] = ()
         self._planners: dict[int, Planner] = {}
 
-    def rest_inputs(self, stack: DirModel, current: float) -> StackInputs:
+    def rest_inputs(self, stack: Stack, current: float) -> StackInputs:
         utilizations = self.target_fuel_utilization, self.max_air_utilization
-        leanest = inputs_at(stack, current, *utilizations, self.bank_inlet_temperature)
+        leanest = stack.inputs_at(current, *utilizations, self.bank_inlet_temperature)
         inputs = inputs_for_voltage(stack, leanest, self.bank_voltage)
         if inputs is None:
             raise ValueError(
@@ -116,6 +117,8 @@ class MultilinearMpcVoltage(MultilinearMpc):
     def _buffer(self) -> Buffer | None:
         if self._buffer_time < _NEGLIGIBLE:
             return None
+        if self.stack.model.volumes:
+            raise ValueError(f"buffer_capacitance needs a well-mixed stack_model, not {self.stack_model}")
         return Buffer(
             self.buffer_capacitance, self.buffer_resistance, max(self.buffer_delay, _LOOP_STEPS * self._step)
         )
@@ -137,13 +140,14 @@ class MultilinearMpcVoltage(MultilinearMpc):
     def _calm(self) -> float:
         return float(self.ringing.calm(self._step / self.sample_time))
 
-    def _model_and_planner(self, inputs: StackInputs) -> tuple[LinearModel, Planner]:
-        buffer, stack, state = self._buffer, self.observer.model, self.observer.state
+    def _model_and_planner(self, now: StackPoint, inputs: StackInputs) -> tuple[LinearModel, Planner]:
+        buffer, rest = self._buffer, self._active.rest
         # The voltage's gain is inverse to each reactant's pressure, so far from its own a model misleads.
-        near = all(1.0 / _REACH < state[i] / self._active.state[i] < _REACH for i in _REACTANTS)
+        ratios = now.pressure_h2 / rest.pressure_h2, now.pressure_o2 / rest.pressure_o2
+        near = all(1.0 / _REACH < ratio < _REACH for ratio in ratios)
         inputs = inputs._replace(current=max(inputs.current, 0.1 * self.min_bank_current))
         if self.nonlinear_check and not near:
-            model = linear_model(stack, self._unstarved(state), inputs)
+            model = self.stack.linearised(self._unstarved(now.state), self.observer.completed(inputs))
             model.d[2] = self._active.model.d[2]
             if model.d[1, 2] < 0.0:  # a collapsed voltage has no slopes
                 self.off_bank_samples += 1
@@ -158,11 +162,12 @@ class MultilinearMpcVoltage(MultilinearMpc):
             )
         return model, self._planners[self.active_model]
 
-    def _unstarved(self, state: list[float]) -> list[float]:
+    def _unstarved(self, state: Any) -> Any:
         """`state` with reactants within reach of the load's rest. The gains below that do not last."""
         point = min(self.points, key=lambda point: abs(point.inputs.current - self.load_current))
         share = self.load_current / point.inputs.current / _REACH
-        return [max(x, share * point.state[i]) if i in _REACTANTS else x for i, x in enumerate(state)]
+        reactants = self.stack.model.reactants
+        return [max(x, share * point.rest.state[i]) if i in reactants else x for i, x in enumerate(state)]
 
     def _prediction_model(self, model: LinearModel, buffer: Buffer | None) -> LinearModel:
         """From fuel and air to voltage, fuel utilisation, the spare flows if buffered, and temperature."""
@@ -198,7 +203,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
     def initialise(self) -> None:
         # Hosts iterate this with the plant. The measured temperature tells which air flow the stack has
         # at present, and a Newton step from there leads to the one that gives the setpoint.
-        stack, current = DirModel(self), max(self.current, 0.0)
+        stack, current = self.stack, max(self.current, 0.0)
         least = self._flows_for(current)
         fuel_flow = stack.fuel_per_amp * current / self.target_fuel_utilization
         fuel_flow = min(max(fuel_flow, least[0]), self.max_fuel_flow)
@@ -215,18 +220,22 @@ class MultilinearMpcVoltage(MultilinearMpc):
         self.previous_command, self.start_current = command, current
         self.readings, self.charge_voltage = [], self.voltage
         self.ringing, self.off_bank_samples = Ringing(), 0
-        self.integrator = buffer_integrator(self.size)
+        self.integrator = buffer_integrator(stack.model, self.size)
         self._start(command, inputs._replace(air_flow=float(command[1])))
 
     def _cooling_air(self, inputs: StackInputs) -> float:
         """The air flow that balances the heat at the measured temperature and voltage."""
-        observer = DirObserver(self, self.sample_time, self.observer_time_constant)
+        observer, model = (
+            StackObserver(self.stack, self.sample_time, self.observer_time_constant),
+            self.stack.model,
+        )
         observer.start(inputs, self.voltage, self.temperature)
-        model, state = observer.model, observer.state
-        surplus = (model.voltage(state) - self.voltage) * inputs.current - model.extra_heat
-        model.hold(inputs._replace(air_flow=inputs.air_flow + 1.0))
-        cooling = -model.heat_capacity * model.derivatives(state)[TEMPERATURE]  # W per mol/s
-        return inputs.air_flow + surplus / max(cooling, 1.0)
+        surplus = (observer.at(inputs).voltage - self.voltage) * inputs.current - observer.extra_heat
+        more = 0.01 * inputs.air_flow
+        cooling = (
+            -model.heat_stored(observer.at(inputs._replace(air_flow=inputs.air_flow + more)).slope) / more
+        )
+        return inputs.air_flow + surplus / max(cooling, 1.0)  # which is in W per mol/s
 
     def _coming_current(self) -> float:
         """The stack's current just after this sample: a small capacitor hands the load on at once."""
@@ -241,14 +250,14 @@ class MultilinearMpcVoltage(MultilinearMpc):
         return [*np.maximum(command, self._least_per_amp * current).tolist(), current]
 
     def _fed_inputs(self, command: Array, current: float) -> StackInputs:
-        return self._coming_inputs(self._fed(command, current))
+        return self.observer.completed(self._coming_inputs(self._fed(command, current)))
 
-    def _outputs(self, state: list[float], command: Array, current: float) -> Array:
-        """The prediction model's outputs, for inputs that the model already holds."""
+    def _outputs(self, point: StackPoint, command: Array, current: float) -> Array:
+        """The prediction model's outputs."""
         # The bank's linearised utilisation is at its target exactly when the true one is.
         utilization_error = self._active.model.d[2, :3] @ [*command, current]
         spare = [] if self._buffer is None else command - self._least_per_amp * current
-        return np.array([self.observer.model.voltage(state), utilization_error, *spare, state[TEMPERATURE]])
+        return np.array([point.voltage, utilization_error, *spare, point.temperature])
 
     def step(self, duration: float) -> None:
         self.readings.append([self.time, max(self.current, 0.0), self.load_current])
@@ -289,7 +298,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
 
     def _observe(self) -> tuple[Planner, Situation]:
         observer, measured, buffer = self.observer, max(self.current, 0.0), self._buffer
-        states, charge = [observer.state] * len(self._pieces), 0.0
+        points, charge = [], 0.0
         if self.sample_count:
             currents, charge = self._past_currents()
             pieces = self._one_sample(self.previous_command, self.command)
@@ -298,7 +307,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
                 for (flows, duration), mean in zip(pieces, currents, strict=True)
             ]
             present = self._past_inputs(self._fed(self.command, measured))
-            states = observer.update([*past, (present, 0.0)], self.voltage, self.temperature)
+            points = observer.update([*past, (present, 0.0)], self.voltage, self.temperature)
         if self.ringing.is_found(self.previous_command[1], self.command[1]):
             self.warn(
                 f"the air flow swings back and forth at {self.sample_instant:g} s, so the moves are made "
@@ -309,15 +318,15 @@ class MultilinearMpcVoltage(MultilinearMpc):
 
         current = self.start_current if buffer is None else measured
         inputs = self._coming_inputs([*self.command.tolist(), current])
-        (_, _, c, d), planner = self._model_and_planner(inputs)
-        observer.model.hold(inputs)
-        slope = observer.model.derivatives(observer.state)
+        now = observer.at(inputs)
+        (_, _, c, d), planner = self._model_and_planner(now, inputs)
+        slope = list(now.slope)
         if buffer is not None:
             # With the linear model's own gains, so that their error cannot make the predicted voltage jump.
             slope.append(buffer.current_slope(c[1] @ slope, -d[1, 2], current - self.load_current))
         lower = np.tile(self._flows_for(current if buffer is None else 0.0), (self.control_horizon, 1))
         lower[0] = self._flows_for(self.start_current)
-        outputs = self._outputs(observer.state, self.command, current)
+        outputs = self._outputs(now, self.command, current)
         self._bus_offset = self._estimate_bus(charge, outputs[0]) - outputs[0]
         outputs[0] += self._bus_offset
         return planner, Situation(
@@ -329,33 +338,29 @@ class MultilinearMpcVoltage(MultilinearMpc):
             upper=np.tile(self._most_flows, (self.control_horizon, 1)),
             max_temperature=self.max_temperature,
             max_rate=self.max_temperature_rate,
-            past_temperatures=self._temperatures(states),
+            past_temperatures=self._temperatures(points or [now] * len(self._pieces)),
         )
 
     def _outputs_after(self, command: Array) -> tuple[Array, Array]:
-        buffer, stack, state = self._buffer, self.observer.model, self.observer.state
+        buffer, observer = self._buffer, self.observer
         before, after = (partial(self._fed_inputs, flows) for flows in (self.command, command))
         if buffer is None:
             current = self.start_current
-            states = self.observer.simulate(self._one_sample(before(current), after(current)))
-            return self._outputs(states[-1], command, current), self._temperatures(states)
+            points = observer.simulate(self._one_sample(before(current), after(current)))
+            return self._outputs(points[-1], command, current), self._temperatures(points)
 
-        current = max(self.current, 0.0)
-        stack.hold(before(current))
-        drive = slope_and_drive(stack, state)[1]
-        state, states = [*state, drive, current], []
+        current, temperatures = max(self.current, 0.0), []
+        drive = drive_of(self._terminals, observer.state, before(current))[1]
+        state = [*observer.state, drive, current]
         for inputs, duration in self._one_sample(before, after):
-            state = self.integrator.advance(
-                buffer.equations(stack, inputs, self.load_current), state, duration
-            )
-            states.append(state)
+            equations = buffer.equations(self._terminals, inputs, self.load_current)
+            state = self.integrator.advance(equations, state, duration)
+            temperatures.append(state[-3])
         *state, delayed, current = state
-        stack.hold(after(max(current, 0.0)))
-        outputs = self._outputs(state, command, current)
-        outputs[0] += self._bus_offset - buffer.delay * (
-            delayed - drive
-        )  # the bus's voltage, not the stack's
-        return outputs, self._temperatures(states)
+        outputs = self._outputs(observer.at(after(max(current, 0.0)), state), command, current)
+        # The bus's voltage, not the stack's.
+        outputs[0] += self._bus_offset - buffer.delay * (delayed - drive)
+        return outputs, np.array(temperatures)
 
     def _made_safe(self, command: Array) -> Array:
         return np.minimum(np.maximum(command, self._flows_for(self._coming_current())), self._most_flows)

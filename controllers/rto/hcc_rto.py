@@ -10,13 +10,11 @@ from controllers.rto.planner import ConstraintTuning
 from controllers.rto.problem import CURRENT, VOLTAGE, Limits, Problem
 from controllers.toolbox.checks import require_at_most
 from controllers.toolbox.sampled import OptimisingController
+from controllers.toolbox.stacks import Stack, stack_choice
 from fmus.block import Status
-from fmus.copies import copy_of
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
-from fmus.physics.dir_model import DirModel
-from fmus.physics.dir_parameters import DirParameters
-from fmus.physics.hydrogen_model import INLET_TEMPERATURE, HydrogenModel, HydrogenParameters
+from fmus.physics.hydrogen_model import INLET_TEMPERATURE
 from fmus.plant import ports
 from fmus.unused import Unused
 
@@ -27,6 +25,11 @@ _MISSED = 0.01  # a plan that ends further than this share from the demand is re
 _MOST_POWER_BIAS = 0.5  # as a share of the demand
 _MOST_VOLTAGE_BIAS = 0.2  # V
 _MOST_TEMPERATURE_BIAS = 200.0  # K
+_BLOWERS = {
+    "HydrogenStack": "hydrogen_blower_coefficient",
+    "DirStack": "dir_blower_coefficient",
+    "DirStack1D": "blower_coefficient",
+}
 
 
 def _utilization_input(gas: str) -> float:
@@ -42,8 +45,7 @@ def _modifier_gain(default: float, what: str, source: str) -> float:
 class HccRto(
     Limits,
     ConstraintTuning,
-    HydrogenParameters.prefixed("hydrogen_"),  # type: ignore[misc]
-    DirParameters.prefixed("dir_"),  # type: ignore[misc]
+    stack_choice(HydrogenStack="hydrogen_", DirStack="dir_", DirStack1D=""),  # type: ignore[misc]
     OptimisingController,
 ):
     """Real-time optimisation of efficiency over an MPC with hard constraints (Bunin et al.).
@@ -52,11 +54,6 @@ class HccRto(
     The fast layer moves fuel, air and current there, and keeps the cell voltage, the utilisation, the air
     ratio and the temperature inside their limits on the way. The default limits suit HydrogenStack.
     """
-
-    stack_copies = {
-        "HydrogenStack": copy_of(HydrogenParameters, prefix="hydrogen_", choices=("HydrogenStack",)),
-        "DirStack": copy_of(DirParameters, prefix="dir_", choices=("DirStack",)),
-    }
 
     default_step = 0.5
     default_stop = 3600.0
@@ -99,9 +96,9 @@ class HccRto(
         "hcc", "", "rto: the optimiser alone; scc: MPC with soft constraints; hcc: with hard ones",
         source=_PAPER, choices=("rto", "scc", "hcc"),
     )  # fmt: skip
-    stack_model = Parameter(
-        "HydrogenStack", "", "Which model is used, with the parameters named hydrogen_* or dir_*",
-        choices=("HydrogenStack", "DirStack"),
+    blower_coefficient = Parameter(
+        4e4, "W.s2/mol2", "Blower power over the square of the air flow, for DirStack1D",
+        source="chosen: that of HydrogenStack", min=0, max=1e12,
     )  # fmt: skip
     dir_blower_coefficient = Parameter(
         60.0, "W.s2/mol2", "Blower power over the square of the air flow",
@@ -137,10 +134,9 @@ class HccRto(
 
     def unused_variables(self) -> Iterator[Unused]:
         yield from super().unused_variables()
-        prefixes = ("hydrogen_", "dir_") if self.stack_model == "DirStack" else ("dir_", "hydrogen_")
-        yield Unused(
-            "stack_model", [name for name in self.variables if name.startswith(prefixes[0])], prefixes
-        )
+        chosen = _BLOWERS[self.stack_model]
+        others = {name: chosen for name in _BLOWERS.values() if name != chosen}
+        yield Unused("stack_model", others, others)
         if self.mode == "rto":
             yield Unused("mode", {*ConstraintTuning.variables, "max_temperature_rate"} - {"sample_time"})
         if self.mode != "hcc":
@@ -148,13 +144,8 @@ class HccRto(
 
     def design(self) -> None:
         require_at_most(self, "control_horizon", "horizon")
-        limits = Limits.read_from(self)
-        if self.stack_model == "DirStack":
-            model = DirModel(DirParameters.read_from(self, "dir_"))
-            self.problem = Problem(model, self.dir_blower_coefficient, limits)
-        else:
-            parameters = HydrogenParameters.read_from(self, "hydrogen_")
-            self.problem = Problem(HydrogenModel(parameters), parameters.blower_coefficient, limits)
+        blower = getattr(self, _BLOWERS[self.stack_model])
+        self.problem = Problem(Stack(self.stack_equations()), blower, Limits.read_from(self))
         self._gains = np.array(
             [self.power_modifier_gain, self.voltage_modifier_gain, self.temperature_modifier_gain]
         )
@@ -179,7 +170,9 @@ class HccRto(
         self.solver_failures = int(not self._optimize())  # not logged: the host may be far from rest yet
         self.command, self.last_demand = self.optimal_command, self.power_setpoint
         state, outputs = problem.at_rest(self.command, self._inlets)
-        self.mpc = ConstraintMpc(problem, self, self.mode == "hcc", state, self._measured - outputs)
+        self.mpc = ConstraintMpc(
+            problem, self, self.mode == "hcc", state, self.command[CURRENT], self._measured - outputs
+        )
         self.status = self.sample_status = self.optimum_status
         self._publish_command()
 

@@ -1,12 +1,14 @@
 """The fast layer: the model run beside the plant, its biases, and one sample's move."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from controllers.rto.planner import ConstraintPlanner, ConstraintTuning, NextCommand, Outlook
 from controllers.rto.problem import CURRENT, POWER, TEMPERATURE, VOLTAGE, Problem
 from controllers.toolbox.qp import WarmStart
+from controllers.toolbox.stacks import StackPoint
 from fmus.numerics.arrays import Array
 
 _RELINEARISE = 0.005  # the relative change of an input or a state after which the linear model is renewed
@@ -21,16 +23,16 @@ class ConstraintMpc:
     state_fields = ("state", "error", "bias", "rate_bias", "integrator", "warm_start", "point")
 
     def __init__(
-        self, problem: Problem, tuning: ConstraintTuning, hard: bool, state: list[float], error: Array
+        self, problem: Problem, tuning: ConstraintTuning, hard: bool, state: Any, current: float, error: Array
     ) -> None:
-        """Start at rest in `state`, where the plant's outputs exceed the model's by `error`."""
+        """Start at rest in `state` at `current`, where the plant's outputs exceed the model's by `error`."""
         self._problem, self._tuning, self._hard = problem, tuning, hard
         self.state = state
         self.error = error  # eq. 6, but against the dynamic model, so that it also holds in a transient
         self.bias = error.copy()  # its filtered value (eq. 14)
         # The error in the temperature rate that the voltage error does not explain. The sum is 0 at rest.
-        self.rate_bias = -self._extra_heating(problem.model.inputs.current)
-        self.integrator = problem.model.integrator()
+        self.rate_bias = -self._extra_heating(current)
+        self.integrator = problem.stack.dynamics.integrator()
         self.warm_start = WarmStart()
         self.point: Array | None = None  # of the linear model
         self._built_for: tuple[bytes, bytes, bool] | None = None
@@ -40,9 +42,8 @@ class ConstraintMpc:
     ) -> None:
         """Move the model on by one sample of `command` and the measured current, and update the biases."""
         problem, period = self._problem, self._tuning.sample_time
-        problem.hold(np.array([*command[:CURRENT], current]), inlets)
-        self.state = self._after_one_sample()
-        expected = problem.evaluate(self.state)[1]
+        point, expected = self._after(np.array([*command[:CURRENT], current]), inlets, period)
+        self.state = point.state
         # Power is reckoned from the setpoint, so a converter's own error leaves no offset.
         drawn = min(max(command[CURRENT], (1 - CONVERTER_ERROR) * current), (1 + CONVERTER_ERROR) * current)
         expected[POWER] = expected[VOLTAGE] * problem.model.cell_count * drawn
@@ -52,8 +53,10 @@ class ConstraintMpc:
         self.bias = self.bias + gain * (error - self.bias)
         self.back_off(0.0)
 
-    def _after_one_sample(self) -> list[float]:
-        return self.integrator.advance(self._problem.model.derivatives, self.state, self._tuning.sample_time)
+    def _after(
+        self, command: Array, inlets: Sequence[float], duration: float = 0.0
+    ) -> tuple[StackPoint, Array]:
+        return self._problem.after(self.integrator, self.state, command, inlets, duration)
 
     def _extra_heating(self, current: float) -> float:
         """Voltage that the plant lacks turns into heat. This is its effect in K/s."""
@@ -69,8 +72,11 @@ class ConstraintMpc:
         self, command: Array, inlets: Sequence[float], optimal: Array, tracks_voltage: bool
     ) -> ConstraintPlanner:
         """The programme for the present point. It follows from its arguments and `point` alone."""
-        point = np.concatenate([command, inlets, self.state])
-        if self.point is None or (np.abs(point - self.point) > _RELINEARISE * self.point + 1e-9).any():
+        point = np.concatenate([command, inlets, np.ravel(self.state)])
+        if (
+            self.point is None
+            or (np.abs(point - self.point) > _RELINEARISE * np.abs(self.point) + 1e-9).any()
+        ):
             self.point = point
         wanted = (self.point.tobytes(), optimal.tobytes(), tracks_voltage)
         if wanted != self._built_for:
@@ -93,9 +99,8 @@ class ConstraintMpc:
 
         `doubt` is how far the voltage bias may fall, in V, if the current doubles.
         """
-        problem, period = self._problem, self._tuning.sample_time
-        problem.hold(command, inlets)
-        slope, outputs = problem.evaluate(self.state)
+        period, (point, outputs) = self._tuning.sample_time, self._after(command, inlets)
+        slope = point.slope
         heating, trend = self._extra_heating(command[CURRENT]), np.zeros(3)
         trend[TEMPERATURE] = self.rate_bias + heating
         outlook = Outlook(outputs + self.bias, slope, np.zeros(3), trend)
@@ -106,9 +111,7 @@ class ConstraintMpc:
                 break
             # The linear model is poor over a large move: shift the outlook by what the full one adds.
             checked = plan.command
-            problem.hold(checked, inlets)
-            at_once = problem.evaluate(self.state)[1][VOLTAGE]
-            _, later = problem.evaluate(self._after_one_sample())
+            at_once, later = self._after(checked, inlets)[1][VOLTAGE], self._after(checked, inlets, period)[1]
             linear, jump = planner.linear_outputs(outputs, slope, checked - command)
             shift = later - linear
             growth = checked[CURRENT] / command[CURRENT]

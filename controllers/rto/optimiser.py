@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -49,7 +49,7 @@ class Optimiser:
             [self._current * problem.min_voltage, limits.min_cell_voltage, limits.max_temperature]
         )
         self._targets = np.array([self._demand, limits.min_cell_voltage, limits.max_temperature])
-        self._state: list[float] | None = None
+        self._state: Any = None
         self._logs = np.full(3, np.nan)
 
     def cautious_start(self, share: float = 1.0) -> Array:

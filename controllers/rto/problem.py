@@ -1,14 +1,16 @@
 """What both layers work on: the stack seen through three inputs and three outputs, and its limits."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from controllers.toolbox.checks import require_below
+from controllers.toolbox.stacks import Stack, StackPoint
 from fmus.declarations import Parameter, Record
 from fmus.numerics.arrays import Array
-from fmus.numerics.linearise import LinearModel, linearise
-from fmus.physics.lumped import LumpedModel, StackInputs
+from fmus.numerics.linearise import LinearModel
+from fmus.physics.stack import StackInputs
 
 FUEL, AIR, CURRENT = range(3)  # a command (eq. 1)
 POWER, VOLTAGE, TEMPERATURE = range(3)  # the uncertain outputs; the voltage is one cell's
@@ -37,8 +39,9 @@ class Limits(Record):
 class Problem:
     """A stack model and the commands that its limits allow."""
 
-    def __init__(self, model: LumpedModel, blower_coefficient: float, limits: Limits) -> None:
-        self.model, self.blower_coefficient, self.limits = model, blower_coefficient, limits
+    def __init__(self, stack: Stack, blower_coefficient: float, limits: Limits) -> None:
+        self.stack, self.blower_coefficient, self.limits = stack, blower_coefficient, limits
+        self.model = model = stack.model
         self.min_voltage = limits.min_cell_voltage * model.cell_count
         self.used_per_amp = np.array([model.fuel_per_amp, model.air_per_amp])
         # Eq. 13: limits on utilisation and air ratio are exactly linear in flow and current.
@@ -71,32 +74,32 @@ class Problem:
         air = min(max(air, least_air), self.most_air_per_amp * current)
         return np.array([max(fuel, least_fuel), air, current])
 
-    def hold(self, command: Array, inlets: Sequence[float]) -> StackInputs:
-        """Give the model `command` and the inlet temperatures of fuel and air."""
-        self.model.hold(inputs := StackInputs._make([*command.tolist(), *inlets]))
-        return inputs
+    def _outputs(self, point: StackPoint, command: Array) -> tuple[StackPoint, Array]:
+        power, cell_voltage = point.voltage * command[CURRENT], point.voltage / self.model.cell_count
+        return point, np.array([power, cell_voltage, point.temperature])
 
-    def evaluate(self, state: Sequence[float]) -> tuple[list[float], Array]:
-        """The derivatives and the outputs at the inputs held."""
-        model = self.model
-        slope, voltage, _ = model.evaluate(state)
-        return slope, np.array([voltage * model.inputs.current, voltage / model.cell_count, state[-1]])
+    def after(
+        self, integrator: Any, state: Any, command: Array, inlets: Sequence[float], duration: float = 0.0
+    ) -> tuple[StackPoint, Array]:
+        """The model and its outputs once it has had `command` and the inlet temperatures for `duration`."""
+        inputs = StackInputs(*command.tolist(), *inlets)
+        return self._outputs(self.stack.after(integrator, state, inputs, duration), command)
 
-    def at_rest(
-        self, command: Array, inlets: Sequence[float], guess: Sequence[float] | None = None
-    ) -> tuple[list[float], Array]:
+    def at_rest(self, command: Array, inlets: Sequence[float], guess: Any = None) -> tuple[Any, Array]:
         """The steady state and its outputs."""
-        state = self.model.steady_state(self.hold(command, inlets), guess)
-        return state, self.evaluate(state)[1]
+        point, outputs = self._outputs(
+            self.stack.at_rest(StackInputs(*command.tolist(), *inlets), guess), command
+        )
+        return point.state, outputs
 
-    def linearised(self, state: Sequence[float], command: Array, inlets: Sequence[float]) -> LinearModel:
+    def linearised(self, state: Any, command: Array, inlets: Sequence[float]) -> LinearModel:
         """With inputs as shares of `command`, so that one tuning serves stacks of any size."""
-
-        def equations(at: Array, shares: Array) -> tuple[list[float], Array]:
-            self.hold(shares * command, inlets)
-            return self.evaluate(at.tolist())
-
-        return linearise(equations, np.array(state), np.ones(3))
+        inputs = StackInputs(*command.tolist(), *inlets)
+        a, b, c, d = self.stack.linearised(state, inputs)
+        rows = np.array([[0.0, inputs.current], [0.0, 1.0 / self.model.cell_count], [1.0, 0.0]])
+        direct = rows @ d[:2, :3]
+        direct[POWER, CURRENT] += self.stack.point(state, inputs).voltage
+        return LinearModel(a, b[:, :3] * command, rows @ c[:2], direct * command)
 
     def fuel_utilization(self, command: Array) -> float:
         return float(self.model.fuel_per_amp * command[CURRENT] / command[FUEL])

@@ -6,17 +6,19 @@ import numpy as np
 
 from controllers.thermal import plant_model as y
 from controllers.thermal.core import AIR_MARGIN, PlantController
-from controllers.thermal.mpc_parameters import STACK_COPIES, ThermalMpcParameters
+from controllers.thermal.mpc_parameters import ThermalMpcParameters
 from controllers.thermal.planning import Forecast, Horizon
-from controllers.thermal.plant_model import Measurements, PlantModel
-from controllers.thermal.stack_estimates import CellKalmanFilter, DirEstimate, StackEstimate
+from controllers.thermal.plant_model import LoopInputs, Measurements, ObservedLoop, PlantModel
+from controllers.thermal.stack_estimates import CellKalmanFilter, LumpedEstimate, StackEstimate, filtered_cell
 from controllers.toolbox.checks import require_below
 from controllers.toolbox.problem import PredictiveProblem
 from controllers.toolbox.qp import WarmStart
 from controllers.toolbox.sampled import OptimisingController
+from controllers.toolbox.stacks import Stack
 from fmus.block import Status
 from fmus.declarations import Input, Output, State
 from fmus.numerics.arrays import Array
+from fmus.numerics.dynamics import Dynamics
 from fmus.physics.bop_model import BopModel
 from fmus.plant import ports
 from fmus.plant.dc_dc_converter import ConverterParameters
@@ -36,8 +38,6 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
     It solves one QP a sample, on models linearised along its previous plan. A Kalman filter estimates the
     hottest point of the cell. Status 1 means that a limit keeps it from the demand.
     """
-
-    stack_copies = STACK_COPIES
 
     power_preview = Input(17.0, "W", "The demand preview_time ahead; may be left unconnected", min=0, max=1e9)
     fuel_temperature = ports.inlet_temperature_input("fuel", 1050.0)
@@ -74,21 +74,20 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         # The least fuel for a current, over the fuel at the target utilisation.
         self._leanest = min(self.target_fuel_utilization / ((1.0 - _MARGIN) * self.max_fuel_utilization), 1.0)
         self._least_inputs = np.array([*1e-3 * self._sizes[:2], 0.0, 250.0, 250.0])
-
-    def _filter(self, volumes: int) -> CellKalmanFilter:
-        return CellKalmanFilter(self, volumes, self.sample_time, (self.voltage_noise, self.temperature_noise))
+        self._loop = Dynamics(ObservedLoop(self._bop, self.cell_count), LoopInputs._fields, ())
+        self._stack = Stack(self.stack_equations())
+        resolutions = {"DirStack": (), "1D": (self.volumes,), "lumped": (1, self.volumes)}[self.stack_model]
+        self._cells = [filtered_cell(self.stack_equations(volumes)) for volumes in resolutions]
 
     def initialise(self) -> None:
         self.start_sampling(self.sample_time)
         self.command_rest()
-        stack: StackEstimate
-        if self.stack_model == "DirStack":
-            stack = DirEstimate(self.dir_parameters(), self.sample_time)
-        else:
-            stack = self._filter(self.volumes if self.stack_model == "1D" else 1)
-        self.profile = self._filter(self.volumes) if self.stack_model == "lumped" else None
+        noise = self.voltage_noise, self.temperature_noise
+        filters = [CellKalmanFilter(cell, self.sample_time, noise) for cell in self._cells]
+        stack: StackEstimate = filters[0] if filters else LumpedEstimate(self._stack, self.sample_time)
+        self.profile = filters[1] if self.stack_model == "lumped" else None
         converter = ConverterParameters.read_from(self, "converter_")
-        self.plant = PlantModel(stack, self._bop, converter, self.cell_count, self.sample_time)
+        self.plant = PlantModel(stack, self._loop, converter, self.sample_time)
         self.previews = np.full(self._ahead + 1, self.power_preview)
         self.plan, self.warm_start = None, WarmStart()
         self.max_cell_temperature = self.min_cell_temperature = self.temperature

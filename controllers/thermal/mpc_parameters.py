@@ -3,30 +3,19 @@
 from collections.abc import Iterator
 
 from controllers.thermal.core import TABLE_2
-from fmus.copies import StackCopy, copy_of
-from fmus.declarations import Parameter, record_of
+from controllers.toolbox.stacks import stack_choice
+from fmus.declarations import Parameter
 from fmus.physics.bop_parameters import BopParameters
-from fmus.physics.cell_parameters import CellParameters
-from fmus.physics.dir_parameters import DirParameters
 from fmus.physics.feed import FeedParameters
 from fmus.plant.dc_dc_converter import ConverterParameters
 from fmus.unused import Unused
 
-# The feed and the cell count are those of whichever stack is modelled. DirStack's others get a prefix.
-_SHARED = {*FeedParameters.variables, "cell_count"}
-_DIR_NAMES = {name: name if name in _SHARED else f"dir_{name}" for name in DirParameters.variables}
-_Prefixed = record_of(
-    {own: DirParameters.variables[name] for name, own in _DIR_NAMES.items() if name not in _SHARED}
-    | ConverterParameters.prefixed("converter_").variables
-)
-STACK_COPIES = {
-    "DirStack": StackCopy(_DIR_NAMES, ("DirStack",)),
-    "DirStack1D": copy_of(CellParameters, choices=("lumped", "1D")),
-}
+_Stacks = stack_choice(*FeedParameters.variables, "cell_count", DirStack1D="", DirStack="dir_")
+_Converter = ConverterParameters.prefixed("converter_")
 _NOT_FOR = {
     "lumped": ["min_temperature"],
     "1D": [f"max_{gas}_{way}_rate" for gas in ("fuel", "air") for way in ("warming", "cooling")],
-    "DirStack": ["volumes", "voltage_noise", "temperature_noise", "max_current_density"],
+    "DirStack": ["voltage_noise", "temperature_noise", "max_current_density"],
 }
 
 
@@ -44,7 +33,11 @@ def _weight(default: float, unit: str, description: str) -> float:
     return Parameter(default, unit, description, min=1e-3 * default, max=1e3 * default, tunable=True)
 
 
-class ThermalMpcParameters(CellParameters, BopParameters, _Prefixed):  # type: ignore[misc,valid-type]
+class ThermalMpcParameters(_Stacks, BopParameters, _Converter):  # type: ignore[misc,valid-type]
+    stack_copies = _Stacks.stack_copies | {
+        "DirStack1D": _Stacks.stack_copies["DirStack1D"]._replace(choices=("lumped", "1D"))
+    }
+
     stack_model = Parameter(
         "lumped", "", "Predicts with DirStack1D's cell as one volume or on `volumes`, or with DirStack",
         choices=("lumped", "1D", "DirStack"),
@@ -90,12 +83,9 @@ class ThermalMpcParameters(CellParameters, BopParameters, _Prefixed):  # type: i
 
     def unused_variables(self) -> Iterator[Unused]:
         yield from super().unused_variables()
-        if self.stack_model == "DirStack":
-            cell = CellParameters.variables.keys() - BopParameters.variables - _SHARED
-            yield Unused("stack_model", cell, ("", "dir_"))
-        else:
-            yield Unused("stack_model", {*_DIR_NAMES.values()} - _SHARED, ("dir_", ""))
         yield Unused("stack_model", _NOT_FOR[self.stack_model])
 
-    def dir_parameters(self) -> DirParameters:
-        return DirParameters(**{name: getattr(self, own) for name, own in _DIR_NAMES.items()})
+    def other_stacks(self) -> Iterator[Unused]:
+        """The hot loop needs the surroundings whichever stack is in it."""
+        for group in super().other_stacks():
+            yield group._replace(names=[name for name in group.names if name not in BopParameters.variables])

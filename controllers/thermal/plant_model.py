@@ -1,13 +1,17 @@
 """The whole plant as ThermalMpc predicts it: a stack between the balance of plant and the converter."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from controllers.thermal.stack_estimates import INPUTS, StackEstimate
+from controllers.thermal.stack_estimates import StackEstimate
+from controllers.toolbox.stacks import FEEDS
 from fmus.numerics.arrays import Array
-from fmus.numerics.linearise import LinearModel, jacobian
+from fmus.numerics.dynamics import Dynamics
+from fmus.numerics.linearise import LinearModel
+from fmus.numerics.maths import Real
+from fmus.numerics.model import Model, Outputs
 from fmus.physics.bop_model import AIR_COLD, AIR_FLOW, FUEL_COLD, FUEL_FLOW, BopInputs, BopModel
 from fmus.physics.electrochemistry import hydrogen_consumption
 from fmus.plant.dc_dc_converter import ConverterParameters
@@ -32,6 +36,35 @@ class Rows(NamedTuple):
     state: slice  # of the stack
 
 
+class LoopInputs(NamedTuple):
+    fuel_flow: Real  # these four as measured at the stack
+    air_flow: Real
+    current: Real
+    outlet_temperature: Real
+    fuel_flow_setpoint: Real
+    air_flow_setpoint: Real
+
+
+class ObservedLoop(Model):
+    """The balance of plant without the stack's exhaust as an input, since that cannot be measured."""
+
+    Inputs = LoopInputs
+
+    def __init__(self, bop: BopModel, cell_count: int) -> None:
+        self.bop, self.fields, self.floor = bop, bop.fields, bop.floor
+        self.hydrogen_per_amp = hydrogen_consumption(1.0, cell_count)
+
+    def _inputs(self, u: LoopInputs) -> BopInputs:
+        exhaust = self.bop.stack_outlet(u.fuel_flow, u.air_flow, self.hydrogen_per_amp * u.current)
+        return BopInputs(u.fuel_flow_setpoint, u.air_flow_setpoint, u.outlet_temperature, *exhaust)
+
+    def equations(self, state: Any, inputs: LoopInputs) -> tuple[Any, Outputs]:
+        return self.bop.equations(state, self._inputs(inputs))
+
+    def guess(self, inputs: LoopInputs) -> Any:
+        return self.bop.guess(self._inputs(inputs))
+
+
 class PlantModel:
     """Follows the plant from sample to sample, and gives its derivative and its linear models."""
 
@@ -40,14 +73,14 @@ class PlantModel:
     def __init__(
         self,
         stack: StackEstimate,
-        bop: BopModel,
+        loop: Dynamics,
         converter: ConverterParameters,
-        cell_count: int,
         period: float,
     ) -> None:
+        assert isinstance(loop.model, ObservedLoop)
+        self._loop, bop = loop, loop.model.bop
         self.stack, self._bop, self._converter, self._period = stack, bop, converter, period
-        self._hydrogen_per_amp = hydrogen_consumption(1.0, cell_count)
-        self._fuel_per_amp = self._hydrogen_per_amp / bop.parameters.hydrogen_yield()
+        self._fuel_per_amp = loop.model.hydrogen_per_amp / bop.parameters.hydrogen_yield()
         p = bop.parameters
         # A converter with no lag is given one too short for a sample to see.
         self._lags = np.array(
@@ -55,25 +88,18 @@ class PlantModel:
         )
         self.state: list[float] = []
         self.current = 0.0
-        self.integrator = bop.integrator(looseness=5.0)
-
-    def _bop_inputs(
-        self, command: Array, fuel: float, air: float, current: float, outlet: float
-    ) -> BopInputs:
-        flows = self._bop.stack_outlet(fuel, air, self._hydrogen_per_amp * current)
-        return BopInputs(float(command[FUEL]), float(command[AIR]), outlet, flows)
+        self.integrator = loop.integrator(looseness=5.0)
 
     def observe(self, command: Array, measured: Measurements, first: bool) -> None:
         """Take in a sample. `command` has been held since the last one."""
         fuel, air, current = measured.inputs[:3].tolist()
-        inputs = self._bop_inputs(command, fuel, air, current, measured.temperature)
+        self._held = inputs = [fuel, air, current, measured.temperature, *command[:CURRENT].tolist()]
         if first:
             self.stack.start(*measured)
-            self.state, self.current = self._bop.steady_state(inputs), float(command[CURRENT])
+            self.state, self.current = self._loop.steady_state(inputs), float(command[CURRENT])
         else:
             self.stack.update(*measured)
-            self._bop.hold(inputs)
-            self.state = self.integrator.advance(self._bop.derivatives, self.state, self._period)
+            self.state = self._loop.advance(self.integrator, self.state, inputs, self._period)
             self.current -= math.expm1(-self._period / self._lags[CURRENT]) * float(
                 command[CURRENT] - self.current
             )
@@ -81,7 +107,7 @@ class PlantModel:
     def slope(self, command: Array) -> Array:
         """The state's derivative, just after `observe`."""
         lagging = (command[CURRENT] - self.current) / self._lags[CURRENT]
-        return np.concatenate([self._bop.derivatives(self.state), [lagging], self.stack.slope])
+        return np.concatenate([self._loop.evaluate(self.state, self._held)[0], [lagging], self.stack.slope])
 
     @property
     def rows(self) -> Rows:
@@ -113,25 +139,12 @@ class PlantModel:
     def along(self, command: Array, points: Array) -> list[LinearModel]:
         """From the three commands to the outputs, at each row of outputs. The first row is the present."""
         later = points[1:]
-        stacks = self.stack.along(later[:, self.rows.state], later[:, :INPUTS], later[:, VOLTAGE])
+        stacks = self.stack.along(later[:, self.rows.state], later[:, :FEEDS], later[:, VOLTAGE])
         # The exchangers change little over a horizon, so one linear model of them serves.
-        offsets = points[0, :3] - [*self.state[:2], self.current]
-
-        def derivatives(point: Array) -> list[float]:
-            *state, current, outlet = point.tolist()
-            fuel, air, current = (
-                state[FUEL_FLOW] + offsets[FUEL],
-                state[AIR_FLOW] + offsets[AIR],
-                current + offsets[CURRENT],
-            )
-            if (fuel, air, current, outlet) != held[0]:
-                held[0] = (fuel, air, current, outlet)
-                self._bop.hold(self._bop_inputs(command, fuel, air, current, outlet))
-            return self._bop.derivatives(state)
-
-        held: list[tuple[float, ...]] = [()]
-        sizes = [self._bop.compressor.rated_flow, self._bop.blower.rated_flow, *[1.0] * 9]
-        bop = jacobian(derivatives, np.array([*self.state, self.current, points[0, OUTLET]]), sizes)
+        sizes = [self._bop.compressor.rated_flow, self._bop.blower.rated_flow, 1.0, 1.0]
+        a, b, _, _ = self._loop.linearise(self.state, self._held, sizes)
+        a[:, :2] += b[:, :2]  # the measured flows move with the machines'
+        bop = np.hstack([a, b[:, 2:]])
         return [self._joined(bop, stack, point) for stack, point in zip(stacks, points, strict=True)]
 
     def _joined(self, bop: Array, stack: LinearModel, point: Array) -> LinearModel:

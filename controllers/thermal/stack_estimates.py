@@ -9,17 +9,14 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import block_diag
 
-from controllers.toolbox.dir_observer import DirObserver
 from controllers.toolbox.prediction import transition
+from controllers.toolbox.stack_observer import StackObserver
+from controllers.toolbox.stacks import FEEDS, Stack
 from fmus.numerics.arrays import Array
-from fmus.numerics.linearise import LinearModel, linearise
-from fmus.physics.cell_model import CELL, FIELDS, METHANE, REACH, STATES, USED, VOLTAGE, CellInputs, CellModel
-from fmus.physics.cell_parameters import CellParameters
-from fmus.physics.dir_model import TEMPERATURE
-from fmus.physics.dir_parameters import DirParameters
-from fmus.physics.lumped import StackInputs
-
-INPUTS = 5
+from fmus.numerics.dynamics import ChainDynamics
+from fmus.numerics.linearise import LinearModel
+from fmus.physics.cell_model import CELL, METHANE, STATES, USED, VOLTAGE, CellModel
+from fmus.physics.stack import StackInputs, StackModel
 
 
 class StackEstimate(Protocol):
@@ -39,6 +36,10 @@ class StackEstimate(Protocol):
         """The linear model now, and then at each of these points."""
 
 
+def filtered_cell(model: StackModel) -> ChainDynamics:
+    return ChainDynamics(model, StackInputs._fields, ("voltage", "temperature", "current_densities"))
+
+
 class CellKalmanFilter:
     """An extended Kalman filter on the co-flow cell, from the outlet temperature and the voltage.
 
@@ -47,23 +48,22 @@ class CellKalmanFilter:
 
     state_fields = ("values", "solver", "unknowns", "covariance")
 
-    def __init__(
-        self, parameters: CellParameters, volumes: int, period: float, noise: tuple[float, float]
-    ) -> None:
-        """`noise` is the standard deviation of the measured cell voltage and outlet temperature."""
-        self.model = model = CellModel(parameters, volumes)
-        self.solver, self._period = model.solver(), period
+    def __init__(self, cell: ChainDynamics, period: float, noise: tuple[float, float]) -> None:
+        """`cell` is from `filtered_cell`. `noise` is that of the cell voltage and the temperature."""
+        assert isinstance(cell.model, CellModel)
+        self.model = model = cell.model
+        self._cell, self.solver, self._period, volumes = cell, cell.integrator(), period, model.volumes
         self.values = self.unknowns = self.covariance = np.empty(0)
         self.state = self.slope = self.densities = np.empty(0)
         self.temperature_rows = np.eye(STATES * volumes)[CELL::STATES]
         # One volume stands for the paper's 0D model, whose one temperature is that of all the solid.
         self.rate_rows = self.temperature_rows if volumes > 1 else model.heat_shares.reshape(1, -1)
 
-        cells = parameters.cell_count
+        cells = model.cell_count
         # The unknowns are counted in 100 W/m2 and 20 mV, about a tenth of a cell's heat and losses.
-        self._units = np.array([100.0 * model.area * cells, 0.02 * cells])
+        self._units = np.array([100.0 * model.cell_area * cells, 0.02 * cells])
         # A model errs over a stretch of the cell, not at single points.
-        position = np.repeat(model.positions, STATES) / parameters.cell_length
+        position = np.repeat(model.centres, STATES)
         self._spread = block_diag(np.exp(-(((position - position[:, None]) / 0.5) ** 2)), np.eye(2))
         # One volume gets the heat balance right but not the outlet's delay, so its temperature is
         # trusted little. Otherwise the filter would put that delay down to the unknown heat.
@@ -71,21 +71,16 @@ class CellKalmanFilter:
         drift = np.append(np.full(len(position), wander), [0.005, 0.005])  # per root second
         self._process_noise = period * self._spread * np.outer(drift, drift)
         self._measurement_noise = np.diag(np.square([cells * noise[0], noise[1]]))
-
-        size = FIELDS * volumes
-        self._is_state = np.arange(size) % FIELDS < STATES
-        flow = 2000.0 * model.area * model.fuel_per_amp
-        inputs = [flow, 10.0 * flow, 2000.0 * model.area, 100.0, 100.0, *self._units]
-        self._nudge = 1e-6 * np.append(np.tile(REACH, volumes), inputs)
-        self._nudges = np.vstack([np.zeros(len(self._nudge)), np.diag(self._nudge)])
+        amps = model.typical_current
+        self._sizes = [model.fuel_per_amp * amps, model.air_per_amp * amps, amps, 1.0, 1.0, *self._units]
 
     def start(self, inputs: Array, voltage: float, temperature: float) -> None:
         self.unknowns, guess = np.zeros(2), None
         for _ in range(12):
-            self.values = guess = self.model.steady_state(self.solver, self._held(inputs), guess)
+            self.values = guess = self._cell.steady_state(self._held(inputs), guess)
             outputs = self._linearise_now(inputs)
             a, b, c, d = self._now
-            gain = (d[:2, INPUTS:] - c[:2] @ np.linalg.solve(a, b[:, INPUTS:])) * self._units
+            gain = (d[:2, FEEDS:] - c[:2] @ np.linalg.solve(a, b[:, FEEDS:])) * self._units
             move = np.linalg.solve(gain, [voltage, temperature] - outputs[:2])
             if np.abs(move).max() < 1e-7:
                 break
@@ -93,16 +88,14 @@ class CellKalmanFilter:
         self.covariance = 100.0 * self._process_noise / self._period
 
     def update(self, inputs: Array, voltage: float, temperature: float) -> None:
-        self.values = self.model.advance(
-            self.solver.euler_step, self.values, self._held(inputs), self._period
-        )
+        self.values = self._cell.by(self.solver.euler_step, self.values, self._held(inputs), self._period)
         outputs = self._linearise_now(inputs)
         a, b, c, d = self._now
-        n, disturbance = len(a), b[:, INPUTS:] * self._units
+        n, disturbance = len(a), b[:, FEEDS:] * self._units
         carry = np.eye(n + 2)
         carry[:n, :n], integral = transition(a, self._period)
         carry[:n, n:] = integral @ disturbance
-        seen = np.hstack([c[:2], d[:2, INPUTS:] * self._units])
+        seen = np.hstack([c[:2], d[:2, FEEDS:] * self._units])
         covariance = carry @ self.covariance @ carry.T + self._process_noise
         gain = np.linalg.solve(seen @ covariance @ seen.T + self._measurement_noise, seen @ covariance).T
         covariance -= gain @ seen @ covariance
@@ -123,63 +116,39 @@ class CellKalmanFilter:
         points[..., :STATES] = solids
         used = np.array([self.model.used_share(self._held(row)) for row in inputs])
         points[..., USED] *= used[:, None] / max(self.values[-1, USED], 0.1)
-        points[..., VOLTAGE] = voltages[:, None] / self.model.parameters.cell_count
+        points[..., VOLTAGE] = voltages[:, None] / self.model.cell_count
         return [
-            LinearModel(a, b[:, :INPUTS], c, d[:, :INPUTS])
-            for a, b, c, d in [self._now, *self._linear(points, inputs)[0]]
+            LinearModel(a, b[:, :FEEDS], c, d[:, :FEEDS])
+            for a, b, c, d in [self._now, *map(self._linear, points, inputs)]
         ]
 
-    def _held(self, inputs: Array) -> CellInputs:
-        return CellInputs(*inputs.tolist(), *(self.unknowns * self._units).tolist())
+    def _held(self, inputs: Array) -> StackInputs:
+        return StackInputs(*inputs.tolist(), *(self.unknowns * self._units).tolist())
 
     def _move_unknowns(self, move: Array) -> None:
         # Beyond these bounds the cause is something else, and the model would lose its meaning.
         self.unknowns = np.clip(self.unknowns + move, -15.0, 15.0)
 
     def _linearise_now(self, inputs: Array) -> Array:
-        (self._now,), slopes, outputs = self._linear(self.values[None], inputs[None])
-        self.state, self.slope, self.densities = self.values[:, :STATES].ravel(), slopes[0], outputs[0, 2:]
-        return outputs[0]
+        self._now = self._linear(self.values, inputs)
+        self.slope, outputs = map(np.array, self._cell.evaluate(self.values, self._held(inputs)))
+        self.state, self.densities = self.values[:, :STATES].ravel(), outputs[2:]
+        return outputs
 
-    def _linear(self, values: Array, inputs: Array) -> tuple[list[LinearModel], Array, Array]:
-        """Each point's model with the gas eliminated, its derivatives and its outputs, from one batch."""
-        model, count, size = self.model, len(values), values[0].size
-        unknowns = np.tile(self.unknowns * self._units, (count, 1))
-        points = np.hstack([values.reshape(count, size), inputs, unknowns])
-        batch = (points[:, None] + self._nudges).reshape(-1, points.shape[1])
-        cells = batch[:, :size].reshape(len(batch), -1, FIELDS)
-        balance = model.balance(cells, CellInputs(*batch[:, size:].T[:, :, None]))
-        results = np.column_stack(
-            [
-                balance.residual.reshape(-1, size),
-                model.parameters.cell_count * cells[:, -1, VOLTAGE],
-                model.outlet_temperature(cells, balance.flows),
-                balance.current_density,
-            ]
-        ).reshape(count, len(self._nudges), -1)
-        slopes = (results[:, 1:] - results[:, :1]).transpose(0, 2, 1) / self._nudge
-
-        gas, solid = np.flatnonzero(~self._is_state), np.flatnonzero(self._is_state)
-        rows, columns = (np.append(solid, np.arange(size, end)) for end in slopes.shape[1:])
-        of_gas, of_rest = slopes[:, gas], slopes[:, rows]
-        reduced = of_rest[..., columns] - of_rest[..., gas] @ np.linalg.solve(
-            of_gas[..., gas], of_gas[..., columns]
-        )
-        n = len(solid)
-        models = [LinearModel(m[:n, :n], m[:n, n:], m[n:, :n], m[n:, n:]) for m in reduced]
-        return models, results[:, 0, solid], results[:, 0, size:]
+    def _linear(self, values: Array, inputs: Array) -> LinearModel:
+        return self._cell.linearise(values, self._held(inputs), self._sizes)
 
 
-class DirEstimate:
-    """The lumped DirStack, whose one temperature is measured."""
+class LumpedEstimate:
+    """A well-mixed stack, whose one temperature is measured."""
 
     state_fields = ("observer", "_inputs")
 
-    def __init__(self, parameters: DirParameters, period: float) -> None:
-        self.observer, self._period = DirObserver(parameters, period, 5.0 * period), period
-        self.temperature_rows = self.rate_rows = np.eye(TEMPERATURE + 1)[TEMPERATURE:]
+    def __init__(self, stack: Stack, period: float) -> None:
+        self.observer, self._period = StackObserver(stack, period, 5.0 * period), period
+        self.temperature_rows = self.rate_rows = np.eye(len(stack.model.fields))[-1:]
         self.state = self.slope = self._inputs = np.empty(0)
-        self.densities = np.empty(0)  # its cell area is a reforming area, and gives no current density
+        self.densities = np.empty(0)  # DirStack's cell area is a reforming area, and gives no current density
 
     def start(self, inputs: Array, voltage: float, temperature: float) -> None:
         self.observer.start(StackInputs(*inputs.tolist()), voltage, temperature)
@@ -192,16 +161,11 @@ class DirEstimate:
 
     def _read(self, inputs: Array) -> None:
         self._inputs, self.state = inputs, np.array(self.observer.state)
-        self.slope = np.array(self.observer.model.derivatives(self.observer.state))
+        self.slope = np.array(self.observer.at(StackInputs(*inputs.tolist())).slope)
 
     def along(self, states: Array, inputs: Array, voltages: Array) -> list[LinearModel]:
         # A linear prediction of a pressure can pass through zero, where the model has no meaning.
         points = [(self.state, self._inputs), *zip(np.maximum(states, 0.3 * self.state), inputs, strict=True)]
-        return [linearise(self._equations, state, held) for state, held in points]
-
-    def _equations(self, state: Array, inputs: Array) -> tuple[list[float], list[float]]:
-        model, held = self.observer.model, StackInputs(*inputs.tolist())
-        if held != model.inputs:
-            model.hold(held)
-        derivatives, voltage, _ = model.evaluate(state.tolist())
-        return derivatives, [voltage, state[TEMPERATURE]]
+        stack, completed = self.observer.stack, self.observer.completed
+        models = [stack.linearised(state, completed(StackInputs(*held.tolist()))) for state, held in points]
+        return [LinearModel(a, b, c[1::-1], d[1::-1]) for a, b, c, d in models]

@@ -52,7 +52,7 @@ class Part:
         self.step = table.step or self.step
         if table.parameter_file is not None:
             path = folder / table.parameter_file
-            for variable, value in _file_parameters(path, self.file.name).items():
+            for variable, value in file_parameters(path, self.file.name).items():
                 self.set(variable, value, f"{path}: parameters")
         for variable, value in table.parameters.items():
             self.set(variable, value, f"{key}.parameters")
@@ -63,7 +63,7 @@ class Part:
         )
 
 
-def _file_parameters(path: Path, fmu: str) -> dict[str, Any]:
+def file_parameters(path: Path, fmu: str) -> dict[str, Any]:
     document = read_toml(path)
     try:
         table = validated(ParameterFile, document)

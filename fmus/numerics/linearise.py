@@ -1,12 +1,13 @@
 """Jacobians and linear models by finite differences."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fmus.numerics.arrays import Array
+
+Batched = Callable[[Array], Array]  # takes a point in each row, and gives its values in each row
 
 
 class LinearModel(NamedTuple):
@@ -18,29 +19,31 @@ class LinearModel(NamedTuple):
     d: Array
 
 
-def jacobian(function: Callable[[Array], ArrayLike], point: Array, scale: ArrayLike = 1.0) -> Array:
-    """Central differences. `scale` is the size below which an entry of `point` counts as small."""
-    columns = []
-    for i, delta in enumerate(1e-6 * np.maximum(np.abs(point), scale)):
-        above, below = point.copy(), point.copy()
-        above[i] += delta
-        below[i] -= delta
-        columns.append(np.subtract(function(above), function(below)) / (2.0 * delta))
-    return np.array(columns).T
+def rowwise(function: Callable[[list[float]], Any]) -> Batched:
+    """For a function that takes one point, as a list."""
+    return lambda points: np.array([function(point) for point in points.tolist()], float)
 
 
-def linearise(
-    equations: Callable[[Array, Array], tuple[ArrayLike, ArrayLike]],
-    state: Array,
-    inputs: Array,
-    scale: float = 1e-3,
-) -> LinearModel:
-    """Linearise `equations(state, inputs) -> (derivatives, outputs)` at a point."""
-    n = len(state)
+def differences(function: Batched, point: Array, moves: Array, central: bool = False) -> tuple[Array, Array]:
+    """The function's value at `point`, and its change over each row of `moves`."""
+    values = function(point + np.vstack([np.zeros_like(point), moves, *([-moves] if central else [])]))
+    if central:
+        return values[0], 0.5 * (values[1 : len(moves) + 1] - values[len(moves) + 1 :])
+    return values[0], values[1:] - values[0]
 
-    def stacked(point: Array) -> Array:
-        derivatives, outputs = equations(point[:n], point[n:])
-        return np.concatenate([np.asarray(derivatives), np.asarray(outputs)])
 
-    whole = jacobian(stacked, np.concatenate([state, inputs]), scale)
-    return LinearModel(whole[:n, :n], whole[:n, n:], whole[n:, :n], whole[n:, n:])
+def jacobian(function: Batched, point: Array, nudges: Array, central: bool = True) -> Array:
+    """`nudges` is how far each entry of the point is moved."""
+    return differences(function, point, np.diag(nudges), central)[1].T / nudges
+
+
+def reduced(slopes: Array, is_state: Any) -> LinearModel:
+    """From the Jacobian of (rates, outputs) by (unknowns, inputs), with algebraic unknowns eliminated."""
+    size, n = len(is_state), int(np.sum(is_state))
+    if n < size:
+        algebraic, states = np.flatnonzero(~is_state), np.flatnonzero(is_state)
+        rows, columns = (np.append(states, np.arange(size, end)) for end in slopes.shape)
+        of_algebraic, of_rest = slopes[algebraic], slopes[rows]
+        following = np.linalg.solve(of_algebraic[:, algebraic], of_algebraic[:, columns])
+        slopes = of_rest[:, columns] - of_rest[:, algebraic] @ following
+    return LinearModel(slopes[:n, :n], slopes[:n, n:], slopes[n:, :n], slopes[n:, n:])

@@ -19,6 +19,15 @@ Real = Any  # a float, an array with one for each volume, or a symbol
 _PLAIN = (float, int, np.generic)
 
 
+def _boxed(value: Any) -> Any:
+    """CasADi would take over a numpy call that it met unboxed."""
+    if isinstance(value, np.ndarray):
+        return value
+    box = np.empty((), object)
+    box[()] = value
+    return box
+
+
 def _function(name: str, plain: Callable[..., Any], numpy: Callable[..., Any], casadi: str = "") -> Any:
     def apply(*arguments: Any) -> Any:
         arrays, symbol = False, None
@@ -31,7 +40,7 @@ def _function(name: str, plain: Callable[..., Any], numpy: Callable[..., Any], c
         if symbol is None:
             return numpy(*arguments) if arrays else plain(*arguments)
         if arrays:
-            return np.frompyfunc(apply, len(arguments), 1)(*arguments)
+            return np.frompyfunc(apply, len(arguments), 1)(*map(_boxed, arguments))
         if name == "where" and isinstance(arguments[0], _PLAIN):
             return plain(*arguments)
         if isinstance(symbol, Symbol):

@@ -11,6 +11,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fmus.numerics.arrays import Array
+from fmus.numerics.linearise import jacobian, rowwise
+from fmus.numerics.model import Field
 
 Derivatives = Callable[[list[float]], Sequence[float]]
 
@@ -26,12 +28,10 @@ class StiffIntegrator:
 
     state_fields = ("_step", "_jacobian", "_age")
 
-    def __init__(
-        self, tolerance: Sequence[float], relative: float | Sequence[float] = 0.0, floor: float = -math.inf
-    ) -> None:
-        """Each state's local error stays below `tolerance + relative * |state|`; none goes below `floor`."""
-        self._tolerance = list(tolerance)
-        self._relative = list(relative) if isinstance(relative, Sequence) else [relative] * len(tolerance)
+    def __init__(self, fields: Sequence[Field], floor: float = -math.inf) -> None:
+        """Each state's local error stays inside its field's tolerance, and none goes below `floor`."""
+        self._tolerance = [field.tolerance for field in fields]
+        self._relative = [field.relative for field in fields]
         self._floor = floor
         self._step = 1.0
         self._jacobian: Array | None = None
@@ -54,7 +54,7 @@ class StiffIntegrator:
             if slope is None:
                 slope = derivatives(state)
             if self._jacobian is None or self._age > _JACOBIAN_LIFE:
-                self._refresh(derivatives, state, slope)
+                self._refresh(derivatives, state)
             # Equal steps over what remains keep the inverse valid.
             pieces = math.ceil(remaining / self._step - 1e-9)
             step = remaining / pieces if pieces > 1 else remaining
@@ -70,13 +70,13 @@ class StiffIntegrator:
                 break
             self._step = step * (max(0.1, 0.8 / math.sqrt(error)) if error < math.inf else 0.1)
             if self._age > 2:
-                self._refresh(derivatives, state, slope)
+                self._refresh(derivatives, state)
         raise ArithmeticError(f"the integrator stalled with {remaining:g} s of a {duration:g} s step to go")
 
-    def _refresh(self, derivatives: Derivatives, state: list[float], slope: Sequence[float]) -> None:
-        deltas = [1e-7 * abs(x) + 1e-4 * tol for x, tol in zip(state, self._tolerance, strict=True)]
-        shifted = [derivatives([*state[:i], state[i] + d, *state[i + 1 :]]) for i, d in enumerate(deltas)]
-        self._jacobian = np.ascontiguousarray((np.array(shifted) - slope).T / deltas)
+    def _refresh(self, derivatives: Derivatives, state: list[float]) -> None:
+        nudges = 1e-7 * np.abs(state) + 1e-4 * np.array(self._tolerance)
+        slopes = jacobian(rowwise(derivatives), np.array(state), nudges, central=False)
+        self._jacobian = np.ascontiguousarray(slopes)
         self._age = 0
 
     def _attempt(

@@ -4,11 +4,13 @@ Diffusion through the scale limits its growth, so its thickness and resistance r
 of time. Bunin et al. (section 3.2) name this mechanism and give no law or values.
 """
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from fmus.declarations import Parameter, Record
+from fmus.numerics.maths import Real, exp, maximum, sqrt, where
+from fmus.numerics.model import Field, Model, Outputs
 from fmus.physics.constants import GAS_CONSTANT
+from fmus.physics.stack import StackInputs, StackModel
 from fmus.unused import Unused
 
 _RATING_TIME = 1000 * 3600.0  # s
@@ -37,11 +39,26 @@ class AgeingParameters(Record):
         if not self.ageing_resistance:
             yield Unused("ageing_resistance", ["ageing_temperature", "ageing_energy", "initial_age"])
 
-    def ageing_speed(self, temperature: float) -> float:
-        """Seconds of age per second."""
-        coolness = 1.0 / temperature - 1.0 / self.ageing_temperature
-        return math.exp(-self.ageing_energy / GAS_CONSTANT * coolness)
 
-    def scale_resistance(self, age: float) -> float:
-        """Of one cell, in Ohm m2."""
-        return self.ageing_resistance * math.sqrt(age / _RATING_TIME)
+class AgeingStack(Model):
+    """A well-mixed stack with its age as a last state."""
+
+    Inputs = StackInputs
+    floor = 0.0
+
+    def __init__(self, stack: StackModel, parameters: AgeingParameters) -> None:
+        self.stack, self.parameters = stack, AgeingParameters.read_from(parameters)
+        self.fields = [*stack.fields, Field("age", 1.0, 3600.0, 1e-5, "slow")]
+
+    def equations(self, state: Sequence[Real], inputs: StackInputs) -> tuple[list[Real], Outputs]:
+        p, stack, (*inner, age) = self.parameters, self.stack, state
+        added = (
+            p.ageing_resistance * sqrt(maximum(age, 0.0) / _RATING_TIME) * stack.cell_count / stack.cell_area
+        )
+        rates, outputs = stack.equations(inner, inputs._replace(extra_resistance=added))
+        coolness = 1.0 / outputs["temperature"] - 1.0 / p.ageing_temperature
+        speed = where(p.ageing_resistance > 0.0, exp(-p.ageing_energy / GAS_CONSTANT * coolness), 0.0)
+        return [*rates, speed], outputs | {"added_resistance": added}
+
+    def guess(self, inputs: StackInputs) -> list[Real]:
+        return [*self.stack.guess(inputs), self.parameters.initial_age]

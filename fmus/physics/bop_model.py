@@ -7,11 +7,13 @@ The state is the two flows, the combustor temperature, and each exchanger's hot,
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fmus.numerics.steady import steady_state
-from fmus.numerics.stiff import StiffIntegrator
+from fmus.block import Status
+from fmus.numerics.maths import Real, either, maximum, minimum, where
+from fmus.numerics.model import Field, Model, Outputs
 from fmus.physics import gas
 from fmus.physics.bop_parameters import BopParameters
 from fmus.physics.constants import GAS_CONSTANT
+from fmus.physics.electrochemistry import utilization
 
 FUEL_FLOW, AIR_FLOW, COMBUSTOR, FUEL_HOT, FUEL_WALL, FUEL_COLD, AIR_HOT, AIR_WALL, AIR_COLD = range(9)
 
@@ -23,21 +25,12 @@ def burn(flows: Sequence[float]) -> list[float]:
     """The products of complete combustion. Short of oxygen, the same share of every fuel burns."""
     h2, h2o, co, co2, ch4, o2, n2 = flows
     needed = 0.5 * (h2 + co) + 2.0 * ch4
-    burnt = o2 / needed if needed > o2 else 1.0
+    burnt = where(needed > o2, o2 / maximum(needed, 1e-100), 1.0)
     left = 1.0 - burnt
     return [
         left * h2, h2o + burnt * (h2 + 2.0 * ch4), left * co, co2 + burnt * (co + ch4), left * ch4,
-        max(o2 - needed, 0.0), n2,
+        maximum(o2 - needed, 0.0), n2,
     ]  # fmt: skip
-
-
-def temperature_at(mixture: gas.Mixture, enthalpy: float) -> float:
-    """The temperature at which `mixture` has `enthalpy`, within the range of the gas data."""
-    temperature = 1000.0
-    for _ in range(8):
-        temperature += (enthalpy - mixture.enthalpy(temperature)) / mixture.heat_capacity(temperature)
-        temperature = min(max(temperature, 200.0), 4000.0)
-    return temperature
 
 
 class Machine:
@@ -51,7 +44,7 @@ class Machine:
         heat_capacity = medium.heat_capacity(temperature)
         rise = ratio ** (GAS_CONSTANT / heat_capacity) - 1.0
         self.work = heat_capacity * temperature * rise / p.isentropic_efficiency  # J/mol, into the gas
-        self.outlet_temperature = temperature_at(medium, medium.enthalpy(temperature) + self.work)
+        self.outlet_temperature = medium.temperature_at(medium.enthalpy(temperature) + self.work)
         self.rated_torque = flow * self.work / p.rated_speed
 
 
@@ -63,14 +56,14 @@ class Exchanger:
         self._medium, self._inlet = machine.medium, machine.outlet_temperature
         if target <= self._inlet:
             raise ValueError(f"{name} = {target:g} K must be above the supply's {self._inlet:.0f} K")
-        self._ceiling = target if p.bypass else 1e9
+        self._ceiling = where(p.bypass, target, 1e9)
         self.duty = machine.rated_flow * (self._medium.enthalpy(target) - self._medium.enthalpy(self._inlet))
 
     def size(self, exhaust: gas.Mixture, hot_inlet: float, share: float) -> None:
         """`exhaust` holds the whole rated exhaust flow, of which this exchanger gets `share`."""
         p, duty, self.share = self._parameters, self.duty, share
         loss = p.exchanger_heat_loss * duty
-        hot_outlet = temperature_at(exhaust, exhaust.enthalpy(hot_inlet) - (duty + loss) / share)
+        hot_outlet = exhaust.temperature_at(exhaust.enthalpy(hot_inlet) - (duty + loss) / share)
         hot, cold = 0.5 * (hot_inlet + hot_outlet), 0.5 * (self._inlet + self._target)
         if hot_inlet <= self._target or hot_outlet <= self._inlet or cold <= p.ambient_temperature:
             raise ValueError(
@@ -92,9 +85,9 @@ class Exchanger:
         self, exhaust: gas.Mixture, hot_inlet: float, flow: float, hot: float, wall: float, cold: float
     ) -> tuple[float, float, float]:
         inlet, conductance = self._inlet, self._conductance
-        flow = max(flow, _LEAK * self._machine.rated_flow)
+        flow = maximum(flow, _LEAK * self._machine.rated_flow)
         # At low flow the mean temperatures of eqs. 4d and 4e would take a gas beyond everything it touches.
-        lowest, highest = min(hot_inlet, wall, inlet), max(hot_inlet, wall, inlet)
+        lowest, highest = minimum(minimum(hot_inlet, wall), inlet), maximum(maximum(hot_inlet, wall), inlet)
         to_hot, hot_gain = _stream(
             exhaust,
             self.share,
@@ -106,7 +99,7 @@ class Exchanger:
         )
         to_cold, cold_gain = _stream(
             self._medium, flow, inlet, cold, conductance * (wall - 0.5 * (cold + inlet)),
-            lowest, min(highest, self._ceiling),
+            lowest, minimum(highest, self._ceiling),
         )  # fmt: skip
         loss = self.loss_conductance * (wall - self._parameters.ambient_temperature)
         return (
@@ -122,25 +115,33 @@ def _stream(
     """As much of `heat` as keeps the stream between two temperatures, and its volume's net gain, in W."""
     enthalpy = medium.enthalpy
     entering = enthalpy(inlet)
-    if heat > 0.0:
-        heat = min(heat, flow * (enthalpy(highest) - entering))
-    else:
-        heat = max(heat, flow * (enthalpy(lowest) - entering))
+    most = flow * (enthalpy(where(heat > 0.0, highest, lowest)) - entering)
+    heat = where(heat > 0.0, minimum(heat, most), maximum(heat, most))
     return heat, heat + flow * (entering - enthalpy(outlet))
 
 
 class BopInputs(NamedTuple):
-    fuel_flow: float  # at which the compressor would settle
-    air_flow: float
-    outlet_temperature: float  # of the stack
-    outlet_flows: tuple[float, ...]
+    fuel_flow_setpoint: Real
+    air_flow_setpoint: Real
+    outlet_temperature: Real  # of the stack
+    outlet_flow_h2: Real
+    outlet_flow_h2o: Real
+    outlet_flow_co: Real
+    outlet_flow_co2: Real
+    outlet_flow_ch4: Real
+    outlet_flow_o2: Real
+    outlet_flow_n2: Real
+    compressor_torque: Real = 0.0
+    blower_torque: Real = 0.0
 
 
-class BopModel:
-    """The derivatives at the inputs last given to `hold`."""
+class BopModel(Model):
+    Inputs = BopInputs
+    floor = 0.0
 
-    def __init__(self, parameters: BopParameters) -> None:
+    def __init__(self, parameters: BopParameters, by_torque: Real = False) -> None:
         self.parameters = p = BopParameters.read_from(parameters)
+        self._by_torque = by_torque
         self._fuel, self._air = p.fuel_fractions(), p.air_fractions()
         self.heating_value = gas.lower_heating_value(self._fuel)
         self.stoichiometric_air = 0.5 * p.hydrogen_yield() / p.air_o2  # per mole of fuel
@@ -164,76 +165,99 @@ class BopModel:
         hydrogen = p.design_fuel_utilization * p.hydrogen_yield() * fuel_flow
         outlet = self.stack_outlet(fuel_flow, air_flow, hydrogen)
         self._leak = _LEAK * air_flow
-        self.hold(BopInputs(fuel_flow, air_flow, p.design_outlet_temperature, outlet))
-        loss = p.combustor_heat_loss * (self._entering - self.exhaust.enthalpy(p.design_outlet_temperature))
-        flame = temperature_at(self.exhaust, self._entering - loss)
-        self._combustor_capacity = p.combustor_time_constant * self.exhaust.heat_capacity(flame)
+        _, exhaust, entering = self._combustion(BopInputs(0.0, 0.0, p.design_outlet_temperature, *outlet))
+        loss = p.combustor_heat_loss * (entering - exhaust.enthalpy(p.design_outlet_temperature))
+        flame = exhaust.temperature_at(entering - loss)
+        self._combustor_capacity = p.combustor_time_constant * exhaust.heat_capacity(flame)
         duty = sum(exchanger.duty for exchanger in self.exchangers)
         for exchanger in self.exchangers:
-            exchanger.size(self.exhaust, flame, exchanger.duty / duty)
+            exchanger.size(exhaust, flame, exchanger.duty / duty)
         self._combustor_conductance = loss / (flame - p.ambient_temperature)
+        self.fields = [
+            Field("fuel_flow", 2e-4 * fuel_flow, fuel_flow),
+            Field("air_flow", 2e-4 * air_flow, air_flow),
+            Field("combustor_temperature", 0.1, 300.0),
+            *(
+                Field(f"{stream}_{part}_temperature", tolerance, 300.0)
+                for stream in ("fuel", "air")
+                for part, tolerance in (("hot", 0.2), ("wall", 0.01), ("cold", 0.05))
+            ),
+        ]
 
-    def stack_outlet(self, fuel_flow: float, air_flow: float, hydrogen: float) -> tuple[float, ...]:
+    def stack_outlet(self, fuel_flow: Real, air_flow: Real, hydrogen: Real) -> tuple[Real, ...]:
         """What leaves a stack that reforms and shifts all its fuel and oxidises `hydrogen` mol/s."""
         h2, h2o, co, co2, ch4, _, _ = (fuel_flow * fraction for fraction in self._fuel)
         o2, made = air_flow * self._air[gas.O2], h2 + co + 4.0 * ch4
-        hydrogen = min(hydrogen, made, 2.0 * o2)
+        hydrogen = minimum(minimum(hydrogen, made), 2.0 * o2)
         steam = h2o - co - 2.0 * ch4 + hydrogen
         return made - hydrogen, steam, 0.0, co2 + co + ch4, 0.0, o2 - 0.5 * hydrogen, air_flow - o2
 
-    def hold(self, inputs: BopInputs) -> None:
-        """Fix the inputs, and work out what depends on them alone."""
-        self.inputs = inputs
-        flows = [*inputs.outlet_flows[: gas.N2], max(inputs.outlet_flows[gas.N2], self._leak)]
-        self.exhaust_flows = burn(flows)
-        self.exhaust = gas.Mixture(self.exhaust_flows)
-        self._entering = gas.Mixture(flows).enthalpy(inputs.outlet_temperature)
+    def _combustion(self, inputs: BopInputs) -> tuple[list[Real], gas.Mixture, Real]:
+        """The exhaust's flows, their mixture, and the enthalpy that enters the combustor."""
+        flows = [*inputs[3:9], maximum(inputs.outlet_flow_n2, self._leak)]
+        burnt = burn(flows)
+        return burnt, gas.Mixture(burnt), gas.Mixture(flows).enthalpy(inputs.outlet_temperature)
 
-    def derivatives(self, state: Sequence[float]) -> list[float]:
-        p, exhaust = self.parameters, self.exhaust
-        fuel_flow, air_flow, flame, fuel_hot, fuel_wall, fuel_cold, air_hot, air_wall, air_cold = state
-        fuel_exchanger, air_exchanger = self.exchangers
-        loss = self._combustor_conductance * (flame - p.ambient_temperature)  # eq. 5b, as a loss
+    def _driven_flows(self, inputs: BopInputs) -> list[Real]:
+        """Eqs. 1 and 2 have a torque. This is the flow at which each machine would settle under it."""
         return [
-            # Eqs. 1 and 2, with the torque written as the flow at which it would settle.
-            (self.inputs.fuel_flow - fuel_flow) / p.compressor_time_constant,
-            (self.inputs.air_flow - air_flow) / p.blower_time_constant,
-            (self._entering - exhaust.enthalpy(flame) - loss) / self._combustor_capacity,  # eq. 5a
-            *fuel_exchanger.derivatives(exhaust, flame, fuel_flow, fuel_hot, fuel_wall, fuel_cold),
-            *air_exchanger.derivatives(exhaust, flame, air_flow, air_hot, air_wall, air_cold),
+            minimum(where(self._by_torque, m.rated_flow * torque / m.rated_torque, setpoint), m.most_flow)
+            for m, torque, setpoint in (
+                (self.compressor, inputs.compressor_torque, inputs.fuel_flow_setpoint),
+                (self.blower, inputs.blower_torque, inputs.air_flow_setpoint),
+            )
         ]
 
-    def parasitic_power(self, fuel_flow: float, air_flow: float) -> float:
+    def parasitic_power(self, fuel_flow: Real, air_flow: Real) -> Real:
         """Eq. 3 for both machines."""
         shaft = fuel_flow * self.compressor.work + air_flow * self.blower.work
         return shaft / self.parameters.motor_efficiency
 
-    def heat_loss(self, state: Sequence[float]) -> float:
-        """From the walls and the motors to the surroundings."""
-        p = self.parameters
-        conductances = self._combustor_conductance, *(e.loss_conductance for e in self.exchangers)
-        walls = zip(conductances, (state[COMBUSTOR], state[FUEL_WALL], state[AIR_WALL]), strict=True)
-        motors = (1.0 - p.motor_efficiency) * self.parasitic_power(state[FUEL_FLOW], state[AIR_FLOW])
-        return motors + sum(conductance * (wall - p.ambient_temperature) for conductance, wall in walls)
-
-    def exhaust_enthalpy(self, state: Sequence[float]) -> float:
-        """Of the two hot streams as they leave, in W."""
-        outlets = zip(self.exchangers, (state[FUEL_HOT], state[AIR_HOT]), strict=True)
-        return sum(exchanger.share * self.exhaust.enthalpy(outlet) for exchanger, outlet in outlets)
-
-    def steady_state(self, inputs: BopInputs) -> list[float]:
-        """Hold `inputs` and return the state at rest."""
-        self.hold(inputs)
-        flows = [inputs.fuel_flow, inputs.air_flow]
-        guess = [
-            temperature_at(self.exhaust, self._entering),
-            *(t for e in self.exchangers for t in e.design_state),
+    def equations(self, state: Sequence[Real], inputs: BopInputs) -> tuple[list[Real], Outputs]:
+        p, compressor, blower = self.parameters, self.compressor, self.blower
+        fuel_flow, air_flow, flame, fuel_hot, fuel_wall, fuel_cold, air_hot, air_wall, air_cold = state
+        fuel_exchanger, air_exchanger = self.exchangers
+        fuel_driven, air_driven = self._driven_flows(inputs)
+        burnt, exhaust, entering = self._combustion(inputs)
+        loss = self._combustor_conductance * (flame - p.ambient_temperature)  # eq. 5b, as a loss
+        rates = [
+            (fuel_driven - fuel_flow) / p.compressor_time_constant,
+            (air_driven - air_flow) / p.blower_time_constant,
+            (entering - exhaust.enthalpy(flame) - loss) / self._combustor_capacity,  # eq. 5a
+            *fuel_exchanger.derivatives(exhaust, flame, fuel_flow, fuel_hot, fuel_wall, fuel_cold),
+            *air_exchanger.derivatives(exhaust, flame, air_flow, air_hot, air_wall, air_cold),
         ]
-        return flows + steady_state(
-            lambda t: self.derivatives(flows + t)[COMBUSTOR:], guess, [1.0] * 7, 100.0
-        )
 
-    def integrator(self, looseness: float = 1.0) -> StiffIntegrator:
-        flows = [2e-4 * self.compressor.rated_flow, 2e-4 * self.blower.rated_flow]
-        temperatures = [0.1, 0.2, 0.01, 0.05, 0.2, 0.01, 0.05]
-        return StiffIntegrator([looseness * tolerance for tolerance in flows + temperatures], floor=0.0)
+        leaving = fuel_exchanger.share * exhaust.enthalpy(fuel_hot) + air_exchanger.share * exhaust.enthalpy(
+            air_hot
+        )
+        parasitic_power = self.parasitic_power(fuel_flow, air_flow)
+        loss += fuel_exchanger.loss_conductance * (fuel_wall - p.ambient_temperature)
+        loss += air_exchanger.loss_conductance * (air_wall - p.ambient_temperature)
+        flat_out = either(fuel_driven >= compressor.most_flow, air_driven >= blower.most_flow)
+        unburnt = burnt[gas.H2] + burnt[gas.CO] + burnt[gas.CH4] > 0.0
+        return rates, {
+            "fuel_flow": fuel_flow,
+            "air_flow": air_flow,
+            "fuel_temperature": fuel_cold,
+            "air_temperature": air_cold,
+            "equivalence_ratio": utilization(self.stoichiometric_air * fuel_flow, air_flow),
+            "combustor_temperature": flame,
+            "fuel_wall_temperature": fuel_wall,
+            "air_wall_temperature": air_wall,
+            "exhaust_temperature": exhaust.temperature_at(leaving),
+            "exhaust_heat": leaving - exhaust.enthalpy(p.ambient_temperature),
+            "heat_loss": loss + (1.0 - p.motor_efficiency) * parasitic_power,
+            "parasitic_power": parasitic_power,
+            "compressor_speed": p.rated_speed * fuel_flow / compressor.rated_flow,
+            "blower_speed": p.rated_speed * air_flow / blower.rated_flow,
+            "rated_compressor_torque": compressor.rated_torque,
+            "rated_blower_torque": blower.rated_torque,
+            **{f"exhaust_flow_{species}": flow for species, flow in zip(gas.SPECIES, burnt, strict=True)},
+            "status": where(unburnt, Status.STARVED, where(flat_out, Status.LIMITED, Status.OK)),
+        }
+
+    def guess(self, inputs: BopInputs) -> list[Real]:
+        _, exhaust, entering = self._combustion(inputs)
+        walls = [t for exchanger in self.exchangers for t in exchanger.design_state]
+        return [*self._driven_flows(inputs), exhaust.temperature_at(entering), *walls]

@@ -1,6 +1,7 @@
 """The composition of the fuel and the air."""
 
 from fmus.declarations import Parameter, Record
+from fmus.physics.gas import hydrogen_yield
 
 _SOURCE = "Horálek Table 4.1"
 
@@ -32,6 +33,4 @@ class FeedParameters(Record):
         return [0.0, 0.0, 0.0, 0.0, 0.0, self.air_o2, 1.0 - self.air_o2]
 
     def hydrogen_yield(self) -> float:
-        """Moles of H2 that a mole of fuel gives when fully reformed and shifted (Horálek eq. 2.4)."""
-        h2, _, co, _, ch4, _, _ = self.fuel_fractions()
-        return h2 + co + 4.0 * ch4
+        return hydrogen_yield(self.fuel_fractions())

@@ -3,13 +3,12 @@
 Enthalpies include formation, so reaction heats follow from differences.
 """
 
-import math
+import operator
 from collections.abc import Sequence
-from typing import TypeVar
 
 import numpy as np
 
-from fmus.numerics.arrays import Array
+from fmus.numerics.maths import Real, below, clip, log, where
 from fmus.physics.constants import GAS_CONSTANT, STANDARD_TEMPERATURE
 
 SPECIES = ("h2", "h2o", "co", "co2", "ch4", "o2", "n2")
@@ -37,24 +36,23 @@ _HIGH = (
 )
 # fmt: on
 _COEFFICIENTS = GAS_CONSTANT * np.array([_LOW, _HIGH])  # range, species, coefficient
+_BY_TERM = (_COEFFICIENTS / [1, 2, 3, 4, 5, 1, 1]).transpose(0, 2, 1).tolist()  # range, coefficient, species
 
-Temperature = TypeVar("Temperature", float, Array)
 
-
-def _by_range(temperature: Array, terms: list[Array]) -> Array:
+def _by_range(temperature: Real, terms: list[Real]) -> Real:
     both = _COEFFICIENTS[:, :, : len(terms)] @ np.array(terms).reshape(len(terms), -1)
     low, high = both.reshape(2, len(SPECIES), *temperature.shape)
-    return np.where(temperature < _SWITCH, low, high)
+    return where(below(temperature, _SWITCH), low, high)
 
 
-def heat_capacities(temperature: Temperature) -> Array:
+def heat_capacities(temperature: Real) -> Real:
     """Molar heat capacity of every species in J/(mol K), species on the first axis."""
     t = np.asarray(temperature)
     square = t * t  # products are several times faster than powers
     return _by_range(t, [np.ones_like(t), t, square, square * t, square * square])
 
 
-def enthalpies(temperature: Temperature) -> Array:
+def enthalpies(temperature: Real) -> Real:
     """Molar enthalpy of every species in J/mol, species on the first axis."""
     t = np.asarray(temperature)
     square = t * t
@@ -63,32 +61,40 @@ def enthalpies(temperature: Temperature) -> Array:
 
 
 class Mixture:
-    """Fixed amounts of each species, folded into one polynomial for scalar hot paths.
+    """Amounts of each species, folded into one polynomial.
 
     With stoichiometric coefficients for amounts, its enthalpy is the heat of that reaction.
     """
 
-    def __init__(self, amounts: Sequence[float]) -> None:
-        self._low, self._high = (np.array(amounts) @ _COEFFICIENTS / [1, 2, 3, 4, 5, 1, 1]).tolist()
+    def __init__(self, amounts: Sequence[Real]) -> None:
+        self._ranges = [[sum(map(operator.mul, amounts, term)) for term in terms] for terms in _BY_TERM]
 
-    def enthalpy(self, temperature: float) -> float:
-        """J per mole of mixture."""
-        t = temperature
-        a, b, c, d, e, f, _ = self._low if t < _SWITCH else self._high
-        return f + t * (a + t * (b + t * (c + t * (d + t * e))))
+    def enthalpy(self, t: Real) -> Real:
+        """J per mole of mixture, at the temperature `t`."""
+        both = [f + t * (a + t * (b + t * (c + t * (d + t * e)))) for a, b, c, d, e, f, _ in self._ranges]
+        return where(below(t, _SWITCH), *both)
 
-    def heat_capacity(self, temperature: float) -> float:
+    def heat_capacity(self, t: Real) -> Real:
         """J/K per mole of mixture."""
-        t = temperature
-        a, b, c, d, e, _, _ = self._low if t < _SWITCH else self._high
-        return a + t * (2 * b + t * (3 * c + t * (4 * d + t * 5 * e)))
+        both = [
+            a + t * (2 * b + t * (3 * c + t * (4 * d + t * 5 * e))) for a, b, c, d, e, _, _ in self._ranges
+        ]
+        return where(below(t, _SWITCH), *both)
 
-    def gibbs_energy(self, temperature: float) -> float:
+    def gibbs_energy(self, t: Real) -> Real:
         """J per mole of mixture, each species at 1 atm."""
-        t = temperature
-        a, b, c, d, e, _, g = self._low if t < _SWITCH else self._high
-        entropy = g + a * math.log(t) + t * (2 * b + t * (1.5 * c + t * (4 / 3 * d + t * 1.25 * e)))
-        return self.enthalpy(t) - t * entropy
+        entropies = [
+            g + a * log(t) + t * (2 * b + t * (1.5 * c + t * (4 / 3 * d + t * 1.25 * e)))
+            for a, b, c, d, e, _, g in self._ranges
+        ]
+        return self.enthalpy(t) - t * where(below(t, _SWITCH), *entropies)
+
+    def temperature_at(self, enthalpy: Real) -> Real:
+        """The inverse of `enthalpy`, by Newton's method, within the range of the data."""
+        t = 1000.0
+        for _ in range(5):
+            t = clip(t + (enthalpy - self.enthalpy(t)) / self.heat_capacity(t), 200.0, 4000.0)
+        return t
 
 
 OXIDATION = Mixture([-1, 1, 0, 0, 0, -0.5, 0])  # H2 + 1/2 O2 -> H2O
@@ -96,7 +102,12 @@ REFORMING = Mixture([3, -1, 1, 0, -1, 0, 0])  # CH4 + H2O -> CO + 3 H2
 SHIFT = Mixture([1, -1, -1, 1, 0, 0, 0])  # CO + H2O -> CO2 + H2
 
 
-def lower_heating_value(fractions: Sequence[float]) -> float:
+def hydrogen_yield(amounts: Sequence[Real]) -> Real:
+    """The H2 that a gas gives when fully reformed and shifted (Horálek eq. 2.4)."""
+    return amounts[H2] + amounts[CO] + 4.0 * amounts[CH4]
+
+
+def lower_heating_value(fractions: Sequence[Real]) -> Real:
     """Heat released per mole of fuel burnt to steam and CO2 at 25 C, in J/mol."""
     h2, co, ch4 = fractions[H2], fractions[CO], fractions[CH4]
     burning = [-h2, h2 + 2 * ch4, -co, co + ch4, -ch4, -(h2 + co + 4 * ch4) / 2, 0.0]

@@ -4,17 +4,17 @@ The state is the mole fraction of H2 at the anode, that of O2 at the cathode, an
 sides are well mixed and at 1 atm.
 """
 
-import math
 from collections.abc import Sequence
 
 from fmus.declarations import Parameter, Record
-from fmus.numerics.steady import steady_state
-from fmus.numerics.stiff import StiffIntegrator
+from fmus.numerics.maths import Real, absolute, asinh, exp, maximum, sqrt
+from fmus.numerics.model import Field, Outputs
 from fmus.physics import gas
 from fmus.physics.constants import ATMOSPHERE, FARADAY, GAS_CONSTANT, STEFAN_BOLTZMANN
-from fmus.physics.electrochemistry import hydrogen_consumption, nernst_voltage
-from fmus.physics.lumped import DEPLETED, LumpedModel, StackInputs, starved_voltage, supported_share
+from fmus.physics.electrochemistry import nernst_voltage
+from fmus.physics.stack import LumpedModel, StackInputs, starved_voltage, supported_share
 
+_MAX_AIR_RATIO = 100.0  # it has no finite value at zero current
 INLET_TEMPERATURE = 1023.0  # K, Bunin section 5.1
 
 _COURSE = "public course code that appears to follow Bunin's stack; not verified"
@@ -69,81 +69,68 @@ class HydrogenParameters(Record):
 
 
 class HydrogenModel(LumpedModel):
-    """The stack's derivatives and voltage at the inputs last given to `hold`."""
+    fields = (Field("h2", 1e-6, 1.0, 3e-4), Field("o2", 1e-6, 0.2, 3e-4), Field("temperature", 1e-3, 200.0))
+    reactants = (0, 1)
 
     def __init__(self, parameters: HydrogenParameters) -> None:
         self.parameters = p = HydrogenParameters.read_from(parameters)
-        self.cell_count, self.cell_area, self.heat_capacity = p.cell_count, p.cell_area, p.heat_capacity
-        self.extra_resistance = 0.0
-        fuel = [p.fuel_h2, 1.0 - p.fuel_h2, 0.0, 0.0, 0.0, 0.0, 0.0]
-        self._fuel, self._air = gas.Mixture(fuel), gas.Mixture([0.0] * 5 + [p.air_o2, 1.0 - p.air_o2])
-        self.heating_value = gas.lower_heating_value(fuel)
-        self._hydrogen_per_amp = hydrogen_consumption(1.0, p.cell_count)
-        self.fuel_per_amp = self._hydrogen_per_amp / p.fuel_h2
-        self.air_per_amp = 0.5 * self._hydrogen_per_amp / p.air_o2
-        self._radiation = STEFAN_BOLTZMANN * p.radiation_factor * p.radiating_area
-        self.hold(StackInputs(0.0, 0.0, 0.0, INLET_TEMPERATURE, INLET_TEMPERATURE))
+        super().__init__(p.cell_count, p.cell_area, [p.fuel_h2, 1.0 - p.fuel_h2, *[0.0] * 5], p.air_o2)
+        self.heat_capacity, self.typical_current = p.heat_capacity, 4000.0 * p.cell_area
 
-    def hold(self, inputs: StackInputs) -> None:
-        self.inputs = inputs
-        self._inlet_enthalpy = inputs.fuel_flow * self._fuel.enthalpy(inputs.fuel_temperature)
-        self._inlet_enthalpy += inputs.air_flow * self._air.enthalpy(inputs.air_temperature)
+    def resistance(self, temperature: Real) -> Real:
+        return self.cell_count * self.cell_voltage(self.typical_current, temperature, 1.0, 1.0, 1.0)[1]
 
-    def _kinetics(self, temperature: float) -> tuple[float, float]:
-        """One cell's ohmic resistance and its exchange current."""
+    def cell_voltage(
+        self, current: Real, temperature: Real, h2: Real, h2o: Real, o2: Real
+    ) -> tuple[Real, Real]:
+        """Nernst's voltage at these pressures in atm less the ohmic and Butler-Volmer losses, and -dV/dI."""
         p, thermal = self.parameters, GAS_CONSTANT * temperature
-        conductivity = p.conductivity_factor * math.exp(-p.conductivity_energy / thermal)
+        conductivity = p.conductivity_factor * exp(-p.conductivity_energy / thermal)
         resistance = (p.electrolyte_thickness / conductivity + p.contact_resistance) / p.cell_area
-        arrhenius = math.exp(p.exchange_energy / thermal * (temperature / p.reference_temperature - 1.0))
+        arrhenius = exp(p.exchange_energy / thermal * (temperature / p.reference_temperature - 1.0))
         exchange = p.exchange_current_density * p.cell_area * arrhenius
-        return resistance + self.extra_resistance / p.cell_count, exchange
-
-    def cell_voltage(self, current: float, temperature: float, h2: float, h2o: float, o2: float) -> float:
-        """Nernst's voltage at these pressures in atm, less the ohmic and Butler-Volmer losses."""
         standard = -gas.OXIDATION.gibbs_energy(temperature) / (2.0 * FARADAY)
-        resistance, exchange = self._kinetics(temperature)
-        activation = GAS_CONSTANT * temperature / FARADAY * math.asinh(0.5 * current / exchange)
-        return nernst_voltage(standard, temperature, h2, h2o, o2) - resistance * current - activation
+        activation = thermal / FARADAY * asinh(0.5 * current / exchange)
+        voltage = nernst_voltage(standard, temperature, h2, h2o, o2) - resistance * current - activation
+        return voltage, resistance + thermal / FARADAY / sqrt(current * current + 4.0 * exchange * exchange)
 
-    def incremental_resistance(self, temperature: float) -> float:
-        resistance, exchange = self._kinetics(temperature)
-        activation = GAS_CONSTANT * temperature / FARADAY / math.hypot(self.inputs.current, 2.0 * exchange)
-        return self.cell_count * (resistance + activation)
-
-    def evaluate(self, state: Sequence[float]) -> tuple[list[float], float, float]:
+    def equations(self, state: Sequence[Real], inputs: StackInputs) -> tuple[list[Real], Outputs]:
         p = self.parameters
         h2, o2, temperature = state
-        fuel_flow, air_flow, current, _, _ = self.inputs
+        fuel_flow, air_flow, current = inputs[:3]
 
-        supported = supported_share(h2, o2) if h2 < DEPLETED or o2 < DEPLETED else 1.0
-        voltage = p.cell_count * self.cell_voltage(current, temperature, h2, 1.0 - h2, o2)
-        if voltage < 0.0 or supported < 1.0:
-            voltage = starved_voltage(voltage, supported)
-        oxidation = supported * self._hydrogen_per_amp * current
+        supported = supported_share(h2, o2)
+        cell_voltage, resistance = self.cell_voltage(current, temperature, h2, 1.0 - h2, o2)
+        voltage = starved_voltage(p.cell_count * cell_voltage - inputs.unknown_loss, supported)
+        oxidation = supported * self.hydrogen_per_amp * current
 
-        heat = (
-            self._inlet_enthalpy
-            - fuel_flow * self._fuel.enthalpy(temperature)
-            - air_flow * self._air.enthalpy(temperature)
-            - oxidation * gas.OXIDATION.enthalpy(temperature)
-            - voltage * current
-            - self._radiation * (temperature**4 - p.furnace_temperature**4)
-        )
+        radiation = STEFAN_BOLTZMANN * p.radiation_factor * p.radiating_area
+        heat = self.heat_gain(inputs, temperature, oxidation, voltage)
+        heat -= radiation * (temperature**4 - p.furnace_temperature**4)
         molar_volume = GAS_CONSTANT / ATMOSPHERE * temperature
-        spent_air = max(air_flow - 0.5 * oxidation, 0.0)
-        derivatives = [
+        spent_air = maximum(air_flow - 0.5 * oxidation, 0.0)
+        rates = [
             molar_volume / p.anode_volume * (fuel_flow * (p.fuel_h2 - h2) - oxidation),
             molar_volume / p.cathode_volume * (air_flow * p.air_o2 - 0.5 * oxidation - spent_air * o2),
             heat / p.heat_capacity,
         ]
-        return derivatives, voltage, supported
 
-    def steady_state(self, inputs: StackInputs, guess: Sequence[float] | None = None) -> list[float]:
-        self.hold(inputs)
+        outputs = self.lumped_outputs(
+            inputs, voltage, p.cell_count * resistance, supported, temperature, rates
+        )
+        blower_power = p.blower_coefficient * air_flow * air_flow
+        net = outputs["power"] - blower_power
+        return rates, outputs | {
+            "power_density": outputs["power"] / (p.cell_count * p.cell_area),
+            "air_ratio": 1.0 / maximum(outputs["air_utilization"], 1.0 / _MAX_AIR_RATIO),
+            "blower_power": blower_power,
+            "net_efficiency": net / maximum(maximum(outputs["fuel_power"], absolute(net)), 1e-100),  # eq. 3
+            "pressure_h2": h2 * ATMOSPHERE,
+            "pressure_h2o": (1.0 - h2) * ATMOSPHERE,
+            "pressure_o2": o2 * ATMOSPHERE,
+        }
+
+    def guess(self, inputs: StackInputs) -> list[Real]:
         p = self.parameters
-        fuel_left, air_left = (max(1.0 - used, 0.0) for used in self.utilizations())
-        guess = guess or [p.fuel_h2 * fuel_left, p.air_o2 * air_left, p.furnace_temperature]
-        return steady_state(self.derivatives, guess, [DEPLETED, DEPLETED, 1.0], floor=0.0)
-
-    def integrator(self) -> StiffIntegrator:
-        return StiffIntegrator([1e-6, 1e-6, 1e-3], [3e-4, 3e-4, 0.0], floor=0.0)
+        fuel_left, air_left = (maximum(1.0 - used, 0.0) for used in self.utilizations(inputs))
+        return [p.fuel_h2 * fuel_left, p.air_o2 * air_left, p.furnace_temperature]

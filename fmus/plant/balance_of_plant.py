@@ -1,33 +1,21 @@
 """BalanceOfPlant: the compressor, blower, heat exchangers and combustor around a stack."""
 
 from collections.abc import Iterator
-from operator import attrgetter
 
-from fmus.block import Block, Status
 from fmus.copies import copy_of
-from fmus.declarations import Input, Output, Parameter, State, record_of
+from fmus.declarations import Input, Output, Parameter, record_of
 from fmus.physics import gas
-from fmus.physics.bop_model import (
-    AIR_COLD,
-    AIR_WALL,
-    COMBUSTOR,
-    FUEL_COLD,
-    FUEL_WALL,
-    BopInputs,
-    BopModel,
-    temperature_at,
-)
+from fmus.physics.bop_model import BopModel
 from fmus.physics.bop_parameters import BopParameters
 from fmus.physics.de_lange import SiteParameters
-from fmus.physics.electrochemistry import utilization
 from fmus.physics.feed import FeedParameters
+from fmus.plant.model_block import ModelBlock
 from fmus.unused import Unused
 
 # What the default DirStack1D gives off at its default inputs, in mol/s.
 _STACK_OUTLET = (3.41e-5, 1.516e-4, 8.1e-6, 3.41e-5, 0.0, 2.644e-4, 1.2324e-3)
 _OUTLET_NAMES = [f"outlet_flow_{species}" for species in gas.SPECIES]
 _EXHAUST_NAMES = [f"exhaust_flow_{species}" for species in gas.SPECIES]
-_outlet_flows = attrgetter(*_OUTLET_NAMES)
 _SpeciesPorts = record_of(
     {
         name: Input(flow, "mol/s", f"Flow of {species.upper()} out of the stack", min=0, max=1e4)
@@ -40,7 +28,7 @@ _SpeciesPorts = record_of(
 )
 
 
-class BalanceOfPlant(BopParameters, _SpeciesPorts, Block):  # type: ignore[misc,valid-type]
+class BalanceOfPlant(BopParameters, _SpeciesPorts, ModelBlock):  # type: ignore[misc,valid-type]
     """Fuel compressor, air blower, two heat exchangers and a combustor (de Lange et al. 2026, eqs. 1 to 5).
 
     It sizes itself from `rated_power` and the design temperatures. Give it the same fuel as the stack.
@@ -78,9 +66,6 @@ class BalanceOfPlant(BopParameters, _SpeciesPorts, Block):  # type: ignore[misc,
 
     drive = Parameter("flow", "", "Which inputs drive the two machines", choices=("flow", "torque"))
 
-    state = State()
-    integrator = State()
-
     def unused_variables(self) -> Iterator[Unused]:
         yield from super().unused_variables()
         if self.drive == "flow":
@@ -88,53 +73,5 @@ class BalanceOfPlant(BopParameters, _SpeciesPorts, Block):  # type: ignore[misc,
         else:
             yield Unused("drive", ["fuel_flow_setpoint", "air_flow_setpoint"])
 
-    def design(self) -> None:
-        self.model = BopModel(self)
-
-    def _inputs(self) -> BopInputs:
-        compressor, blower = self.model.compressor, self.model.blower
-        fuel_flow, air_flow = self.fuel_flow_setpoint, self.air_flow_setpoint
-        if self.drive == "torque":
-            fuel_flow = compressor.rated_flow * self.compressor_torque / compressor.rated_torque
-            air_flow = blower.rated_flow * self.blower_torque / blower.rated_torque
-        return BopInputs(
-            min(fuel_flow, compressor.most_flow),
-            min(air_flow, blower.most_flow),
-            self.outlet_temperature,
-            _outlet_flows(self),
-        )
-
-    def initialise(self) -> None:
-        self.state = self.model.steady_state(self._inputs())
-        self.integrator = self.model.integrator()
-        self.rated_compressor_torque = self.model.compressor.rated_torque
-        self.rated_blower_torque = self.model.blower.rated_torque
-        self._publish()
-
-    def step(self, duration: float) -> None:
-        self.model.hold(self._inputs())
-        self.state = self.integrator.advance(self.model.derivatives, self.state, duration)
-        self._publish()
-
-    def _publish(self) -> None:
-        model, state = self.model, self.state
-        self.fuel_flow, self.air_flow = state[:COMBUSTOR]
-        self.fuel_temperature, self.air_temperature = state[FUEL_COLD], state[AIR_COLD]
-        self.equivalence_ratio = utilization(model.stoichiometric_air * self.fuel_flow, self.air_flow)
-        self.combustor_temperature = state[COMBUSTOR]
-        self.fuel_wall_temperature, self.air_wall_temperature = state[FUEL_WALL], state[AIR_WALL]
-        enthalpy = model.exhaust_enthalpy(state)
-        self.exhaust_temperature = temperature_at(model.exhaust, enthalpy)
-        self.exhaust_heat = enthalpy - model.exhaust.enthalpy(self.ambient_temperature)
-        for name, flow in zip(_EXHAUST_NAMES, model.exhaust_flows, strict=True):
-            setattr(self, name, flow)
-        self.heat_loss = model.heat_loss(state)
-        self.parasitic_power = model.parasitic_power(self.fuel_flow, self.air_flow)
-        self.compressor_speed = self.rated_speed * self.fuel_flow / model.compressor.rated_flow
-        self.blower_speed = self.rated_speed * self.air_flow / model.blower.rated_flow
-        flat_out = (
-            model.inputs.fuel_flow == model.compressor.most_flow
-            or model.inputs.air_flow == model.blower.most_flow
-        )
-        unburnt = any(model.exhaust_flows[species] > 0.0 for species in (gas.H2, gas.CO, gas.CH4))
-        self.status = Status.STARVED if unburnt else Status.LIMITED if flat_out else Status.OK
+    def make_model(self) -> BopModel:
+        return BopModel(self, self.drive == "torque")

@@ -1,9 +1,9 @@
-"""Integrates a chain of volumes, each coupled only to its neighbours, at a cost linear in their number.
+"""Newton's method on a chain of volumes: its steps in time, and the steady state of any model.
 
-The unknowns have the shape (volumes, fields). The first fields are states, whose residual is their
-derivative, and the rest are algebraic, with a residual of zero. The method is Alexander's two-stage
-diagonally implicit one: it is L-stable, and ends every step on the algebraic equations, so they may jump
-with the inputs.
+Each volume is coupled only to its neighbours, so the cost is linear in their number. A well-mixed model is a
+chain of one. The unknowns have the shape (volumes, fields), with the algebraic fields last. Steps follow
+Alexander's two-stage diagonally implicit method: it is L-stable, and ends every step on the algebraic
+equations, so they may jump with the inputs.
 """
 
 import math
@@ -13,6 +13,8 @@ import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from fmus.numerics.arrays import Array
+from fmus.numerics.linearise import differences
+from fmus.numerics.model import Field
 
 Residual = Callable[[Array], Array]  # must also take a batch, on a leading axis
 
@@ -20,6 +22,7 @@ _GAMMA = 1.0 - math.sqrt(0.5)
 _INSTANT = 1e-9  # s, a step in which only the algebraic unknowns move
 _FOREVER = 1e14  # s, a step that ends at rest
 _MOST_STEPS = 10_000
+_SETTLING_TIME = 1e6  # s; what moves less than its tolerance in this time is at rest
 
 
 class ChainSolver:
@@ -27,21 +30,21 @@ class ChainSolver:
 
     state_fields = ("_step", "_band")
 
-    def __init__(self, volumes: int, states: int, tolerance: Sequence[float], reach: Sequence[float]) -> None:
-        """For each field, `tolerance` is a negligible error and `reach` the longest Newton move."""
-        fields = len(tolerance)
-        self._states, self._width = states, 2 * fields - 1
-        self._tolerance, self._reach = np.array(tolerance), np.array(reach)
-        self._inertia = np.tile(np.arange(fields) < states, (volumes, 1)).astype(float)
+    def __init__(self, volumes: int, fields: Sequence[Field], floor: float = -math.inf) -> None:
+        count, self._floor = len(fields), floor
+        self._states = sum(field.kind != "algebraic" for field in fields)
+        self._width = min(2, volumes) * count - 1
+        self._tolerance = np.array([field.tolerance for field in fields])
+        self._reach = np.array([field.reach for field in fields])
+        self._inertia = np.tile(np.arange(count) < self._states, (volumes, 1)).astype(float)
         # Every third volume can be perturbed at once, since their effects do not overlap.
-        column = np.arange(volumes * fields)
-        colour = column % (3 * fields)
+        column = np.arange(volumes * count)
+        colour = column % (3 * count)
         self._nudge = np.tile(1e-7 * self._reach, volumes)
-        nudges = np.zeros((3 * fields + 1, len(column)))
-        nudges[colour + 1, column] = self._nudge
-        self._nudges = nudges.reshape(-1, volumes, fields)
+        self._moves = np.zeros((colour.max() + 1, len(column)))
+        self._moves[colour, column] = self._nudge
         row = column + np.arange(-self._width, self._width + 1)[:, None]
-        self._coupled = (row >= 0) & (row < len(column)) & (np.abs(row // fields - column // fields) <= 1)
+        self._coupled = (row >= 0) & (row < len(column)) & (np.abs(row // count - column // count) <= 1)
         self._source = np.where(self._coupled, colour * len(column) + row, 0)
         self._step = 1.0
         self._band: Array | None = None  # minus the Jacobian, a diagonal to a row
@@ -88,6 +91,12 @@ class ChainSolver:
                 if rest is not None:
                     return rest
             moved = self._implicit(residual, values, values, step)
+            if (
+                moved is not None
+                and step > _SETTLING_TIME
+                and (np.abs(moved - values) < self._tolerance).all()
+            ):
+                return moved  # as it is with no flow at all, which leaves Newton's matrix singular
             values, step = (values, max(0.1 * step, _INSTANT)) if moved is None else (moved, 4.0 * step)
         raise ValueError("there is no steady state at the initial inputs")
 
@@ -115,20 +124,24 @@ class ChainSolver:
             if not math.isfinite(size):
                 break
             if size < accuracy:
-                return values + move
+                return np.maximum(values + move, self._floor)
             # Newton's method can swing to and fro about a root at which the slope is steepest.
             scaled = move / self._tolerance
             swinging = size > 0.5 * last and np.vdot(scaled, previous) < 0.0
             damping, previous = (0.5 * damping if swinging else min(1.0, 1.5 * damping)), scaled
-            values = values + move * (damping / max(1.0, float((largest / self._reach).max())))
+            move *= damping / max(1.0, float((largest / self._reach).max()))
+            # Equations bend sharply at their floor, so a move covers only most of the way there.
+            values = values + np.maximum(move, 0.9 * (self._floor - values))
             last, refresh = size, size > min(0.1 * last, 1e3)
         self._band = None
         return None
 
     def _refresh(self, residual: Residual, values: Array) -> Array:
-        batch = residual(values + self._nudges)
-        self._band = (batch[0] - batch[1:]).ravel()[self._source] * self._coupled / self._nudge
-        return batch[0]
+        slope, changes = differences(
+            lambda points: residual(points.reshape(-1, *values.shape)), values.ravel(), self._moves
+        )
+        self._band = -changes.ravel()[self._source] * self._coupled / self._nudge
+        return slope
 
     def _factor(self, step: float) -> None:
         assert self._band is not None

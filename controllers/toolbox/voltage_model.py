@@ -1,0 +1,36 @@
+"""A stack as a voltage controller sees it: from fuel flow and current to voltage."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controllers.toolbox.stacks import Stack
+from fmus.numerics.linearise import LinearModel
+from fmus.plant.ports import INLET_TEMPERATURE
+
+
+class VoltageModel(NamedTuple):
+    linear: LinearModel
+    fuel_per_amp: float  # mol/(s A), the flow that one ampere uses up completely
+    air_per_amp: float
+    fuel_lag: float  # s, from the fuel flow to the utilisation
+
+    def input_gain(self, frequency: float) -> float:
+        """b of Sun eq. 12. A stack with no fuel lag has none, so its gain at `frequency` stands in."""
+        (a, b, c, d), turn = self.linear, 1j * frequency * np.eye(len(self.linear.a))
+        if self.fuel_lag:
+            return float(c[0] @ a @ b[:, 0])
+        return float(frequency**2 * abs(c[0] @ np.linalg.solve(turn - a, b[:, 0]) + d[0, 0]))
+
+
+def voltage_model(
+    stack: Stack, current: float, fuel_use: float, air_use: float = 0.25, inlet: float = INLET_TEMPERATURE
+) -> VoltageModel:
+    """At these utilisations. The air follows the current."""
+    inputs = stack.inputs_at(current, fuel_use, air_use, inlet)
+    a, b, c, d = stack.linearised(stack.at_rest(inputs).state, inputs)
+    moved = np.array([[1.0, 0.0], [0.0, inputs.air_flow / current], [0.0, 1.0]])
+    b, c, d = b[:, :3] @ moved, c[1:2], d[1:2, :3] @ moved
+    if not d[0, 0] - c[0] @ np.linalg.solve(a, b[:, 0]) > 0.0:
+        raise ValueError(f"more fuel does not raise the model's voltage at design_current = {current:g} A")
+    return VoltageModel(LinearModel(a, b, c, d), stack.fuel_per_amp, stack.air_per_amp, stack.model.fuel_lag)
