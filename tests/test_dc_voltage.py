@@ -31,16 +31,19 @@ def test_every_step_stays_within_17_v_and_is_within_1_v_after_50_s(run):
         assert result["stack.fuel_utilization"].loc[end] == pytest.approx(0.8, abs=0.005)
 
 
-def test_limits_hold_and_the_rate_is_exceeded_only_at_a_step(run):
+def test_limits_hold_for_steps_on_a_sample(run):
     result = run("dc-voltage")
     assert result["stack.temperature"].max() <= 1500
     assert result["stack.fuel_utilization"].max() <= 0.9
     assert result["stack.air_utilization"].max() <= 0.8
     assert result["controller.solver_failures"].max() == 0
-    temperature = result["stack.temperature"]
-    rate = temperature[temperature.index % 1 == 0].diff().abs()
-    # The thesis reports 5 to 6 s.
-    assert all(any(0 < time - step <= 3 for step in STEPS) for time in rate[rate > 0.21].index)
+    assert result["stack.temperature"].diff(10).abs().max() <= 0.21
+
+
+def test_a_step_just_after_a_sample_breaks_the_rate_limit_until_it_is_answered(run):
+    rate = run("dc-voltage", *BETWEEN_SAMPLES)["stack.temperature"].diff(20).abs()
+    assert rate.max() > 0.5
+    assert rate.loc[4.2:].max() <= 0.21  # the move arrives at 3.1 s; the thesis reports 5 to 6 s
 
 
 def test_the_limiter_covers_a_step_between_samples(run):

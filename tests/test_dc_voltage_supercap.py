@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from cosim.catalogue import shipped_scenarios
+
 SCENARIO = "dc-voltage-supercap"
 
 
@@ -24,7 +26,7 @@ def test_within_4_v_while_the_rate_holds(run):
     assert error(result).loc[:100].max() < 1e-4
     assert error(result).max() <= 4
     temperature = result["stack.temperature"]
-    assert 0.19 < temperature[temperature.index % 1 == 0].diff().abs().max() <= 0.21
+    assert 0.19 < temperature.diff(10).abs().max() <= 0.21
     assert temperature.max() <= 1500
     assert result["stack.fuel_utilization"].max() <= 0.9
     assert result["stack.air_utilization"].max() <= 0.8
@@ -42,6 +44,29 @@ def test_any_size_is_stable_conserves_charge_and_reaches_the_controller(run, cap
     voltage = result["supercapacitor.voltage"].to_numpy()
     stored = capacitance * (voltage[1:-1] - voltage[0])
     np.testing.assert_allclose(0.05 * np.cumsum(surplus), stored, atol=1e-3 + 1e-4 * capacitance)
+
+
+def coarse(run, step, capacitance, scenario=SCENARIO):
+    settings = [f"components.{name}.step={step}" for name in ("stack", "supercapacitor", "limiter")]
+    settings += [f"record_step={step}", f"supercapacitor.capacitance={capacitance}"]
+    return run(
+        scenario, *(f"--set={s}" for s in settings), "--set=signals.load.steps=[[2, 100]]", "--stop", "100"
+    )
+
+
+@pytest.mark.parametrize(("step", "capacitance"), [(0.2, 1), (0.2, 20), (0.2, 500), (0.5, 500)])
+def test_coarse_steps_settle_on_the_load(run, step, capacitance):
+    result = coarse(run, step, capacitance)
+    np.testing.assert_allclose(result["stack.current"].loc[85:], 100, atol=3)
+    assert not any("swings" in warning for warning in result.document["warnings"])
+
+
+def test_a_controller_that_is_not_told_the_step_calms_itself_and_says_so(run, tmp_path):
+    lines = shipped_scenarios()[SCENARIO].read_text().splitlines()
+    (tmp_path / "unwired.toml").write_text("\n".join(line for line in lines if "buffer_step" not in line))
+    result = coarse(run, 0.2, 500, tmp_path / "unwired.toml")
+    np.testing.assert_allclose(result["stack.current"].loc[85:], 100, atol=3)
+    assert any("swings back and forth" in warning for warning in result.document["warnings"])
 
 
 def test_a_larger_capacitor_gives_a_smaller_error(run):

@@ -7,9 +7,9 @@ STEPS = [100, 400, 700, 1000, 1300]
 ENDS = [step - 0.1 for step in [*STEPS, 1600]]
 
 
-def rate_over_samples(run):
+def rate_over_any_second(run):
     temperature = run["stack.temperature"]
-    return temperature[temperature.index % 1 == 0].diff().abs()
+    return temperature.diff(round(1 / temperature.index[1])).abs()
 
 
 def error(run):
@@ -29,6 +29,25 @@ def test_every_step_is_within_1_kw_after_3_s(run):
         assert error(result).loc[start + 3 : end].abs().max() < 1e3
     assert [step["time"] for step in result.kpis["steps"]] == STEPS
     assert result.kpis["worst_settling_time"] <= 3
+    assert result.document["verdict"] == "ok"
+
+
+@pytest.mark.parametrize("phase", [0.05, 0.3, 0.5, 0.95])
+def test_steps_at_any_phase_settle_within_the_rate_limit(run, phase):
+    # Closer together than shipped, so each step also finds the controller at its rate limit.
+    steps = [[2 + 20 * i + phase, power] for i, power in enumerate([25e3, 50e3, 75e3, 100e3, 75e3])]
+    settings = f"--set=signals.demand.steps={steps}", "--set=record_step=0.05"
+    result = run("grid-power", *settings, "--stop", "102", "--check")
+    assert 0.19 < rate_over_any_second(result).max() <= 0.205
+    for start, _ in steps:
+        assert error(result).loc[start + 3 : start + 19.9].abs().max() < 1e3
+
+
+def test_the_inverter_gives_no_more_power_than_the_stack_makes(run):
+    result = run("grid-power")
+    # The stack reports a step's power at its end, one row after the inverter drew it.
+    made = result["stack.power"].shift(-1)
+    assert (result["inverter.power"] / made - 1).abs().max() < 0.01
 
 
 @pytest.mark.parametrize(
@@ -36,7 +55,7 @@ def test_every_step_is_within_1_kw_after_3_s(run):
 )
 def test_limits_hold(run, arguments, limit):
     result = run("grid-power", *arguments)
-    peak = rate_over_samples(result).max()
+    peak = rate_over_any_second(result).max()
     assert 0.95 * limit < peak <= limit + 0.005
     assert result.kpis["peak_temperature_rate"] == pytest.approx(peak, abs=1e-5)
     assert result["stack.fuel_utilization"].max() <= 0.9
@@ -64,7 +83,7 @@ def test_the_model_changes_once_after_the_step_at_700_s(run):
 
 def test_the_published_controller_overshoots_the_rate_limit(run):
     result = run("grid-power", "--set", "controller.nonlinear_check=false")
-    assert rate_over_samples(result).max() > 0.205
+    assert rate_over_any_second(result).max() > 0.205
     assert result.kpis["worst_settling_time"] <= 5.5
 
 
@@ -91,5 +110,5 @@ def test_a_demand_beyond_reach_is_flagged_and_recovered_from(run):
     assert result["controller.status"].loc[55] == result["controller.status"].loc[115] == 1
     assert result["stack.fuel_utilization"].max() <= 0.9
     assert result["stack.air_utilization"].max() <= 0.8
-    assert rate_over_samples(result).max() <= 0.21
+    assert rate_over_any_second(result).max() <= 0.21
     assert abs(error(result).iloc[-1]) < 100

@@ -57,6 +57,16 @@ def test_transients_follow_radau(voltage_gain, current_gain, share):
         assert inverter.current == pytest.approx(current, abs=share * 8.4)
 
 
+def test_the_stacks_tangent_gives_the_power_at_a_new_current():
+    inverter = started(
+        current_setpoint=100.0, dc_voltage=250.0, source_voltage=260.0, incremental_resistance=0.1
+    )
+    assert inverter.power == pytest.approx(25e3)
+    inverter.current_setpoint = 200.0
+    inverter.advance(1.0)
+    assert inverter.power == pytest.approx(200 * 240)
+
+
 @pytest.mark.parametrize("excess", [{"dc_voltage": 50.0}, {"dc_voltage": 0.0}, {"current_setpoint": 9000.0}])
 def test_saturation_is_flagged_and_does_not_wind_up(excess):
     inverter = started()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from controllers.multilinear.power import MultilinearMpcPower
+from controllers.multilinear.voltage import MultilinearMpcVoltage
 from controllers.toolbox.qp import QuadraticProgram
 from fmus import Status
 from fmus.plant.dir_stack import DirStack
@@ -18,6 +19,7 @@ class Loop:
         for _ in range(25):
             self._exchange(self.controller.initialise)
             self.stack.initialise()
+        self.temperatures = [self.stack.temperature] * 20  # every 0.05 s
 
     def _exchange(self, act):
         stack, controller = self.stack, self.controller
@@ -30,7 +32,10 @@ class Loop:
     def sample(self, power):
         self.controller.power_setpoint = power
         self._exchange(lambda: (self.controller.advance(1.0), self.stack.advance(0.05)))
-        self.stack.advance(0.95)
+        for _ in range(19):
+            self.temperatures.append(self.stack.temperature)
+            self.stack.advance(0.05)
+        self.temperatures.append(self.stack.temperature)
 
 
 def test_changing_model_leaves_no_bump():
@@ -43,6 +48,61 @@ def test_changing_model_leaves_no_bump():
     assert np.count_nonzero(np.diff(models)) == 1
     assert np.abs(errors).max() < 50  # less than one sample of the ramp
     assert np.abs(np.diff(air)).max() < 3 * np.median(np.diff(air))
+
+
+@pytest.mark.parametrize(("swing", "changes"), [(3.0, 0), (8.0, 6)])
+def test_the_model_changes_only_past_the_hysteresis(swing, changes):
+    controller = MultilinearMpcVoltage()  # 1 % of 500 A is 5 A
+    controller.design()
+    edge = controller.bank.boundaries[1]
+    controller.current = controller.load_current = edge - swing
+    controller.initialise()
+    models = [controller.active_model]
+    for sign in (1, -1) * 3:
+        controller.current = controller.load_current = edge + sign * swing
+        controller.advance(1.0)
+        models.append(controller.active_model)
+    assert np.count_nonzero(np.diff(models)) == changes
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "variable", "demand"),
+    [
+        ("max_current", 200.0, "current", 70e3),
+        ("min_current", 140.0, "current", 20e3),
+        ("max_fuel_flow", 0.45, "fuel_flow", 70e3),
+        ("max_air_flow", 3.5, "air_flow", 70e3),
+        ("min_fuel_flow", 0.23, "fuel_flow", 10e3),
+        ("min_air_flow", 1.8, "air_flow", 10e3),
+        ("max_fuel_utilization", 0.855, "fuel_utilization", 20e3),
+        ("max_air_utilization", 0.3, "air_utilization", 20e3),
+    ],
+)
+def test_each_hard_limit_is_reached_and_never_passed(limit, value, variable, demand):
+    loop, shares = Loop(40e3, **{limit: value}), []
+    for _ in range(25):
+        loop.sample(demand)
+        shares.append(getattr(loop.stack, variable) / value)
+    nearest = max(shares) if limit.startswith("max") else 1 / min(shares)
+    assert 0.995 < nearest <= 1 + 1e-12
+
+
+def test_the_flows_fall_a_sample_after_the_current():
+    loop = Loop(60e3, max_temperature_rate=1000.0)
+    before = loop.stack.current
+    loop.sample(20e3)
+    assert loop.stack.current < 0.5 * before
+    assert loop.stack.fuel_utilization * before / loop.stack.current <= 0.9
+
+
+@pytest.mark.parametrize(("start", "demand"), [(25e3, 100e3), (100e3, 25e3), (5e3, 70e3)])
+def test_the_rate_holds_over_any_second_of_a_large_step(start, demand):
+    loop = Loop(start)
+    for _ in range(10):
+        loop.sample(demand)
+    changes = np.subtract(loop.temperatures[20:], loop.temperatures[:-20])
+    assert 0.195 < np.abs(changes).max() <= 0.205
+    assert loop.stack.power == pytest.approx(demand, abs=1e3)
 
 
 def test_the_temperature_limit_takes_air_before_it_takes_power():
