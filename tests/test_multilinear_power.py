@@ -75,7 +75,7 @@ def test_the_model_changes_only_past_the_hysteresis(swing, changes):
         ("min_fuel_flow", 0.23, "fuel_flow", 10e3),
         ("min_air_flow", 1.8, "air_flow", 10e3),
         ("max_fuel_utilization", 0.855, "fuel_utilization", 20e3),
-        ("max_air_utilization", 0.3, "air_utilization", 20e3),
+        ("max_air_utilization", 0.26, "air_utilization", 32e3),
     ],
 )
 def test_each_hard_limit_is_reached_and_never_passed(limit, value, variable, demand):
