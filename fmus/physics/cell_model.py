@@ -15,6 +15,7 @@ from fmus.numerics.maths import (
     Real,
     absolute,
     asinh,
+    below,
     both,
     exp,
     largest,
@@ -315,7 +316,7 @@ class ReportingCell(CellModel):
             "peak_current_density": largest(density),
             "heat_loss": p.cell_count
             * (self.loss_conductance @ (state[:, INTERCONNECT] - p.ambient_temperature)),
-            "status": where(both(inputs.current > 0.0, voltage <= 0.0), Status.STARVED, Status.OK),
+            "status": where(both(below(0.0, inputs.current), voltage <= 0.0), Status.STARVED, Status.OK),
         }
 
 
