@@ -102,8 +102,8 @@ def test_heat_crosses_to_the_interconnect_by_radiation_and_through_both_gases(nu
 def test_an_idle_cell_is_a_cooling_fin_with_a_flow_through_it():
     cell = at_rest(
         "DirStack1D", volumes=200, current=0.0, fuel_flow=1e-4, air_flow=2e-4, ambient_temperature=1030.0,
-        heat_loss_coefficient=2.0, nusselt_number=300.0, cell_conductivity=50.0, electrolyte_conductivity=10.0,
-        **WET_HYDROGEN,
+        heat_loss_coefficient=2.0, nusselt_number=300.0, cell_conductivity=50.0,
+        electrolyte_conductivity=10.0, **WET_HYDROGEN,
     )  # fmt: skip
     # k T'' - w T' - h T = 0, with Danckwerts' conditions at the ends.
     k, h = 0.13 * (50.0 * 250e-6 + 25.0 * 710e-6), 2.0 * 0.13
