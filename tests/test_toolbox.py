@@ -10,7 +10,7 @@ from scipy.optimize import lsq_linear
 
 from controllers.toolbox import qp
 from controllers.toolbox.pid import Pid
-from controllers.toolbox.prediction import discretise, predict
+from controllers.toolbox.prediction import Prediction, discretise
 from controllers.toolbox.qp import QuadraticProgram, WarmStart
 from controllers.toolbox.sampled import SampledController
 from controllers.toolbox.trend import Trend
@@ -94,11 +94,11 @@ def test_discretisation_without_delay_matches_python_control(seed):
 def test_predictions_match_an_integration_with_delayed_moves(seed):
     model, rng = random_model(seed), np.random.default_rng(seed)
     state, inputs, moves = rng.normal(size=3), rng.normal(size=2), rng.normal(size=(3, 2))
-    drift, forced = predict(model, period=0.5, horizon=6, moves=3, delay=0.2)
-    now = model.c @ state + model.d @ inputs
-    predicted = now[:, None] + drift @ (model.a @ state + model.b @ inputs) + forced @ moves.ravel()
+    future = Prediction(model, period=0.5, horizon=6, moves=[0, 1, 3], delay=0.2)
+    known = future.known(model.c @ state + model.d @ inputs, model.a @ state + model.b @ inputs, inputs)
+    predicted = future.outputs[:, 1:] @ np.append(known, moves)
     for sample in range(6):
-        following = inputs + (moves[sample] if sample < 3 else 0.0)
+        following = inputs + dict(zip([0, 1, 3], moves, strict=True)).get(sample, 0.0)
         for held, duration in ((inputs, 0.2), (following, 0.3)):
             slope = lambda _, x, u=held: model.a @ x + model.b @ u  # noqa: E731
             state = solve_ivp(slope, (0, duration), state, rtol=1e-10, atol=1e-12).y[:, -1]

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.multilinear.windows import Windows
-from controllers.toolbox.prediction import accumulation, predict
-from controllers.toolbox.qp import QuadraticProgram, WarmStart
+from controllers.toolbox.prediction import Prediction
+from controllers.toolbox.problem import PredictiveProblem
+from controllers.toolbox.qp import WarmStart
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
 
 # The thesis has one slack for the whole horizon, so a violation that nothing can prevent in one sample
-# lifts the limit for all of them. Here the rate has a slack for each span starting at these samples.
-_RATE_SPANS = (0, 1, 2, 3, 5, 10, 20)
+# lifts the limit for all of them. Here the rate has a slack for each of the first two samples, and then
+# one for each span starting at these.
+_RATE_SPANS = (2, 3, 5, 10, 20)
 _MISSED = 0.01  # a plan that ends further than this share from the setpoint is reported as limited
 _CHECKS = 6
 _NEARLY = 1.01  # times the rate limit
@@ -69,42 +71,27 @@ class Planner:
 
     def __init__(self, model: LinearModel, tuning: Tuning) -> None:
         self._tuning = t = tuning
-        self._drift, forced = predict(model, t.period, t.horizon, t.moves[-1] + 1, t.delay)
-        self._inputs = inputs = model.b.shape[1]
-        self._forced = forced[:, :, [sample * inputs + i for sample in t.moves for i in range(inputs)]]
+        self._future = future = Prediction(model, t.period, t.horizon, t.moves, t.delay)
+        self._windows = Windows(model, t.period, t.delay, list(t.moves))
         self._tracked = tracked = len(t.output_weights)
-        moves, reserves = len(t.moves) * inputs, len(t.reserve_penalties)
-        spans = np.searchsorted(_RATE_SPANS, np.arange(t.horizon), side="right") - 1
-        rate_slack = np.eye(spans.max() + 1)[spans]
-        penalties = [t.rate_penalty] * rate_slack.shape[1] + [*t.reserve_penalties, t.temperature_penalty]
-        penalties[:2] = [t.near_rate_penalty] * 2
-        slacks = len(penalties)
-        self._windows = windows = Windows(model, t.period, t.delay, list(t.moves))
+        outputs, temperature = future.outputs[:, 1:], future.outputs[-1]
+        rate = np.diff(temperature, axis=0) / t.period  # eq. 5.21
+        # The windows lie between the first two samples' rates. What they do with no move is in the bounds.
+        windows = np.pad(self._windows.rows, [(0, 0), (rate.shape[1] - future.unknowns, 0)])
+        self._near_rates = near = np.concatenate([rate[:1], windows, rate[1:2]])
+        self._second = 1 + np.count_nonzero(self._windows.samples == 0)
+        # What `_solve` reads from a solution, in one product.
+        self._read = np.concatenate([near[: self._second], future.moves[0], outputs[0, -1:], temperature[1:]])
 
-        weighted = (t.output_weights[:, None, None] * self._forced[:tracked]).reshape(-1, moves)
-        self._error_to_gradient = np.zeros((moves + slacks, len(weighted)))
-        self._error_to_gradient[:moves] = weighted.T * np.repeat(t.output_weights, t.horizon)
-        hessian = np.diag(np.concatenate([np.tile(t.move_weights, len(t.moves)), penalties]) ** 2)
-        hessian[:moves, :moves] += weighted.T @ weighted
-        hessian[np.diag_indices(moves)] *= 1.0 + 1e-10  # weights may be zero
-
-        temperature = self._forced[-1]
-        rate = np.diff(temperature, axis=0, prepend=0.0) / t.period  # eq. 5.21
-        limited_inputs = np.kron(np.eye(len(t.moves)), t.input_rows) @ accumulation(len(t.moves), inputs)
-        rate = np.vstack([rate, windows.rows])
-        rate_slack = np.pad(np.vstack([rate_slack, rate_slack[windows.samples]]), [(0, 0), (0, reserves + 1)])
-        own_slack = np.repeat(np.eye(slacks)[-reserves - 1 :], t.horizon, axis=0)  # the reserves', then one
-        rows = np.block(
-            [
-                [rate, -rate_slack],
-                [rate, rate_slack],
-                [temperature, -own_slack[-t.horizon :]],
-                [self._forced[tracked:-1].reshape(-1, moves), own_slack[: -t.horizon]],
-                [limited_inputs, np.zeros((len(limited_inputs), slacks))],
-            ]
-        )
-        self._programme = QuadraticProgram(hessian, rows)
-        self._first_slack = moves
+        self._problem = problem = PredictiveProblem(future.unknowns)
+        problem.track(outputs[:tracked], "targets", t.output_weights[:, None])
+        problem.track(future.moves, 0.0, t.move_weights)
+        problem.limit(t.input_rows @ future.inputs, "lower", "upper")
+        problem.limit(near, "min_near_rates", "max_near_rates", t.near_rate_penalty, (0, self._second))
+        problem.limit(rate[2:], "min_rate", "max_rate", t.rate_penalty, [start - 2 for start in _RATE_SPANS])
+        problem.limit(temperature[1:], high="max_temperature", penalty=t.temperature_penalty)
+        for reserve, penalty in zip(outputs[tracked:-1], t.reserve_penalties, strict=True):
+            problem.limit(reserve, low=0.0, penalty=penalty)
 
     def plan(self, now: Situation, warm: WarmStart, check: Check | None) -> Plan | None:
         """The next move, or None if the solver fails.
@@ -112,18 +99,18 @@ class Planner:
         With `check`, the prediction is shifted by what the linear model got wrong, and the problem solved
         again until the two agree. Without it the rate is limited from sample to sample only, as published.
         """
-        free = now.outputs[:, None] + self._drift @ now.slope
-        first = self._forced[:, 0, : self._inputs]
+        shift = np.zeros(len(now.outputs))
+        known = self._future.known(now.outputs, now.slope, now.inputs)
         if check is None:
-            return self._solve(now, free, None, warm)
+            return self._solve(now, known, None, warm)
         rises = self._windows.drift @ now.slope
-        plan = self._solve(now, free, rises, warm)
+        plan = self._solve(now, known, rises, warm)
         if plan is None:
             return None
         tried = []
         for _ in range(_CHECKS):
             outputs, temperatures = check(plan.move)
-            error = outputs - (free[:, 0] + first @ plan.move)
+            error = outputs - self._future.next_outputs(known, plan.move)
             simulated = temperatures - now.outputs[-1]
             rise_errors = self._windows.errors(rises, plan.move, simulated, error[-1])
             plan.rate = self._windows.worst_rate(simulated, now.past_temperatures, now.max_rate)
@@ -132,33 +119,28 @@ class Planner:
             if rate_error < _RATE_ACCURACY and tracking_error < _TRACKING_ACCURACY:
                 return plan
             tried.append(plan)
-            free += error[:, None]
+            shift += error
+            known = self._future.known(now.outputs, now.slope, now.inputs, shift)
             rises += rise_errors
-            plan = self._solve(now, free, rises, warm) or plan
+            plan = self._solve(now, known, rises, warm) or plan
         # Far from the bank the two need not come to agree. Take the latest move that was found to be safe.
         return min(reversed(tried), key=lambda plan: max(plan.rate, _NEARLY * now.max_rate))
 
-    def _solve(self, now: Situation, free: Array, rises: Array | None, warm: WarmStart) -> Plan | None:
-        t, n = self._tuning, self._tuning.horizon
-        rate = (free[-1] - np.concatenate([now.outputs[-1:], free[-1, :-1]])) / t.period
-        if rises is not None:
-            rate = np.append(rate, self._windows.free_rates(rises, now.past_temperatures, now.max_rate))
-        rates = n + len(self._windows.rows)
-        held = t.input_rows @ now.inputs
-        reserves = free[self._tracked : -1].ravel()
-        hard = 2 * rates + n + len(reserves)
-        lower = np.full(hard + now.lower.size, -np.inf)
-        upper = -lower
-        upper[: len(rate)] = now.max_rate - rate
-        lower[rates : rates + len(rate)] = -now.max_rate - rate
-        upper[2 * rates : 2 * rates + n] = now.max_temperature - free[-1]
-        lower[2 * rates + n : hard] = -reserves
-        lower[hard:], upper[hard:] = (now.lower - held).ravel(), (now.upper - held).ravel()
-        gradient = self._error_to_gradient @ (free[: self._tracked] - now.targets[:, None]).ravel()
-        solution = self._programme.solve(gradient, lower, upper, warm)
-        if solution is None:
+    def _solve(self, now: Situation, known: Array, rises: Array | None, warm: WarmStart) -> Plan | None:
+        free, most = np.zeros(len(self._near_rates)), np.full(len(self._near_rates), now.max_rate)
+        if rises is None:
+            most[1:-1] = np.inf
+        else:
+            free[1:-1] = self._windows.free_rates(rises, now.past_temperatures, now.max_rate)
+        best = self._problem.solve(
+            warm, known, targets=now.targets[:, None], lower=now.lower, upper=now.upper,
+            min_near_rates=-most - free, max_near_rates=most - free, min_rate=-now.max_rate,
+            max_rate=now.max_rate, max_temperature=now.max_temperature,
+        )  # fmt: skip
+        if best is None:
             return None
-        limited = solution[self._first_slack] > 0.02 * now.max_rate or solution[-1] > 0.5
-        final = free[0, -1] + self._forced[0, -1] @ solution[: self._first_slack]
-        missed = abs(final - now.targets[0]) > _MISSED * now.targets[0]
-        return Plan(solution[: self._inputs], bool(limited or missed))
+        values, rates, final = self._read.dot(best), self._second, self._second + len(now.inputs)
+        too_fast = max((abs(values[:rates] + free[:rates]) / most[:rates]).tolist()) > 1.02
+        too_hot = values[final + 1 :].max() > now.max_temperature + 0.5
+        missed = abs(values[final] - now.targets[0]) > _MISSED * now.targets[0]
+        return Plan(values[rates:final], bool(too_fast or too_hot or missed))

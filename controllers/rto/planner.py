@@ -128,8 +128,8 @@ class ConstraintPlanner:
     def linear_outputs(self, outputs: Array, slope: list[float], move: Array) -> tuple[Array, float]:
         """The unbiased outputs one sample after `move`, and what it adds to the voltage at once."""
         shares = move / self._scale
-        known = np.concatenate([self._future.known(outputs, slope, np.ones(3)), shares])
-        return self._future.outputs[:, 1, : len(known)] @ known, float(self._jump @ shares)
+        known = self._future.known(outputs, slope, np.ones(3))
+        return self._future.next_outputs(known, shares), float(self._jump @ shares)
 
     def plan(
         self, command: Array, outlook: Outlook, demand: float, max_rate: float, warm: WarmStart

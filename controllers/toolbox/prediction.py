@@ -98,19 +98,9 @@ class Prediction:
         trend: Array | None = None,
     ) -> Array:
         """What a sample starts from. From sample 1 on the outputs gain `shift`, and `trend` each second."""
-        corrections = [self._none if given is None else given for given in (shift, trend)]
-        return np.concatenate([outputs, *corrections, slope, inputs])
+        shift, trend = self._none if shift is None else shift, self._none if trend is None else trend
+        return np.concatenate([outputs, shift, trend, slope, inputs])
 
-
-def predict(
-    model: LinearModel, period: float, horizon: int, moves: int, delay: float = 0.0
-) -> tuple[Array, Array]:
-    """The outputs' gains at samples 1 to N, from dx/dt and from the moves."""
-    (p, m), n = model.d.shape, len(model.a)
-    gains = Prediction(model, period, horizon, range(moves), delay).outputs[:, 1:, 3 * p :]
-    return gains[..., :n].copy(), gains[..., n + m :].copy()
-
-
-def accumulation(moves: int, inputs: int) -> Array:
-    """The matrix that turns moves into each sample's change of input since now."""
-    return np.kron(np.tril(np.ones((moves, moves))), np.eye(inputs)).astype(float)
+    def next_outputs(self, known: Array, move: Array) -> Array:
+        """The outputs one sample after a first `move`."""
+        return self.outputs[:, 1, : len(known) + len(move)] @ np.concatenate([known, move])

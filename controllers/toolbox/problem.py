@@ -18,6 +18,7 @@ from fmus.numerics.arrays import Array
 # Numbers that broadcast to the prediction's values, or the name under which each solve is given them.
 Values = ArrayLike | str
 
+_Entry = tuple[tuple[int, slice], tuple[int, ...], Values]  # where values go, and in what shape
 _ONE = np.ones(1)
 
 
@@ -27,13 +28,13 @@ class _Stack:
     def __init__(self) -> None:
         self.rows = 0
         self._blocks: list[Array] = []
-        self._values: list[tuple[int, slice, tuple[int, ...], Values]] = []
+        self._values: list[_Entry] = []
 
     def add(self, prediction: Array, first: Values, second: Values) -> slice:
         block = prediction.reshape(-1, prediction.shape[-1])
         rows, shape = slice(self.rows, self.rows + len(block)), prediction.shape[:-1]
         self._blocks.append(block)
-        self._values += [(0, rows, shape, first), (1, rows, shape, second)]
+        self._values += [((0, rows), shape, first), ((1, rows), shape, second)]
         self.rows = rows.stop
         return rows
 
@@ -41,20 +42,21 @@ class _Stack:
         gains = np.concatenate(self._blocks)
         self.known, self.unknown = gains[:, :known].copy(), gains[:, known:]
         self.values = np.empty((2, self.rows))
-        self._named = []
-        for side, rows, shape, value in self._values:
-            if isinstance(value, str):
-                self._named.append((side, rows, shape, value))
-            elif isinstance(value, float):
-                self.values[side, rows] = value
-            else:
-                self.values[side, rows].reshape(shape)[...] = value
+        self._named = [entry for entry in self._values if isinstance(entry[-1], str)]
+        self._write([entry for entry in self._values if not isinstance(entry[-1], str)], {})
         self._blocks, self._values = [], []
 
     def fill(self, named: Mapping[str, ArrayLike]) -> Array:
-        for side, rows, shape, name in self._named:
-            self.values[side, rows].reshape(shape)[...] = named[name]
+        self._write(self._named, named)
         return self.values
+
+    def _write(self, entries: list[_Entry], named: Mapping[str, ArrayLike]) -> None:
+        for place, shape, given in entries:
+            value = named[given] if isinstance(given, str) else given
+            if len(shape) < 2 or isinstance(value, float):
+                self.values[place] = value
+            else:
+                self.values[place].reshape(shape)[...] = value
 
 
 class _Slack(NamedTuple):
@@ -101,7 +103,7 @@ class PredictiveProblem:
             sides.append((self._limits.add(prediction, low, np.inf).start, 1.0))
         if not _is(high, np.inf):
             sides.append((self._limits.add(prediction, -np.inf, high).start, -1.0))
-        each = prediction[0].size // prediction.shape[-1]
+        each = math.prod(prediction.shape[1:-1])
         edges = [each * start for start in spans if start < len(prediction)] + [each * len(prediction)]
         for start, stop in zip(edges, edges[1:], strict=False):
             rows = [(slice(row + start, row + stop), side) for row, side in sides]

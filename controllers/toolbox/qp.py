@@ -1,6 +1,7 @@
 """The convex quadratic programme behind every predictive controller."""
 
 import contextlib
+import math
 import signal
 import sys
 from collections.abc import Iterator
@@ -70,16 +71,16 @@ class QuadraticProgram:
     ) -> Array | None:
         """The minimiser, or None if there is none or it was not found. Bounds may be infinite."""
         warm = warm or WarmStart()
-        free = -(gradient @ self._unwhiten)
-        reached = self._rows @ free
+        free = -gradient.dot(self._unwhiten)
+        reached = self._rows.dot(free)
         # One-sided form: room[i] >= rows[i] z for upper bounds, then room[m + i] >= -rows[i] z.
         room = np.concatenate([upper / self._lengths - reached, reached - lower / self._lengths])
         least = room.min(initial=0.0)
-        if not np.isfinite(least) or not np.isfinite(free).all():
+        if not math.isfinite(least + free.dot(free)):
             return None
         if least >= -_TOLERANCE * 1e-3:
             warm.active = []
-            return self._unwhiten @ free
+            return self._unwhiten.dot(free)
 
         previous = np.array([i for i in warm.active if i < len(room) and room[i] < np.inf], np.intp)
         step, active, optimal = self._refine(room, previous, _SHORTCUT_ROUNDS)
@@ -109,8 +110,9 @@ class QuadraticProgram:
         for _ in range(rounds + 1):
             if len(working):
                 # Least-distance programming by non-negative least squares (Lawson and Hanson, chapter 23).
-                signs = np.where(working < count, -1.0, 1.0)
-                matrix = np.vstack([self._rows[working % count].T * signs, -room[working] / scale])
+                matrix = np.empty((size + 1, len(working)))
+                matrix[:-1] = self._rows[working % count].T * np.where(working < count, -1.0, 1.0)
+                matrix[-1] = room[working] / -scale
                 try:
                     multipliers, _ = nnls(matrix, target, maxiter=30 * len(working))
                 except RuntimeError:
@@ -121,9 +123,9 @@ class QuadraticProgram:
                 step = residual[:-1] * (-scale / residual[-1])
                 active = working[multipliers > 0.0]
                 # The method is accurate when the step is near 1 in the units it works in.
-                scale = max(scale, float(np.linalg.norm(step)))
+                scale = max(scale, math.sqrt(step.dot(step)))
             slack = self._slack(room, step)
-            violated = np.flatnonzero(slack < -_TOLERANCE * scale)
+            violated = (slack < -_TOLERANCE * scale).nonzero()[0]
             if not len(violated):
                 return step, active, True
             worst = violated[np.argsort(slack[violated], kind="stable")[:_ROWS_PER_ROUND]]
