@@ -110,3 +110,28 @@ def test_a_dict_that_extends_a_shipped_scenario_plays_a_profile():
     load = pd.Series([40.0, 41.0], [0.0, 1.0], name="P [kW]")
     results = cosim.run({"extends": "grid-power"}, profile=load).results
     assert results["signals.demand"][[0, 1]].tolist() == [40e3, 41e3]
+
+
+def test_a_class_in_a_notebook_cell():
+    cell = (
+        "from dataclasses import dataclass\nfrom fmus import Block, Output\n"
+        "@dataclass\nclass Tuning:\n    gain: float = 2.5\n"
+        "class Mine(Block):\n    level: float = Output('1', 'Out')\n"
+        "    def initialise(self):\n        self.level = Tuning().gain\n"
+        "    def step(self, duration):\n        self.level *= 2\n"
+    )
+    result = python(
+        "-c",
+        f"import cosim, linecache; cell = {cell!r}\n"
+        "linecache.cache['<cell>'] = (len(cell), None, cell.splitlines(True), '<cell>')\n"  # as IPython does
+        "exec(compile(cell, '<cell>', 'exec'))\n"
+        "run = cosim.run({'stop': 2, 'components': {'mine': {'fmu': Mine, 'step': 1}}})\n"
+        "print(run.results['mine.level'].tolist())",
+    )
+    assert result.stdout == "[2.5, 5.0, 10.0]\n", result.stderr
+
+
+def test_identify_takes_a_frame_and_its_units():
+    log = pd.DataFrame({"time": [0, 1], "fuel_flow": [1, 2], "current": [3, 4], "voltage": [5, 6]})
+    with pytest.warns(UserWarning, match="slpm was taken"), pytest.raises(cosim.InputError, match="rows"):
+        cosim.identify(log, units={"fuel_flow": "slpm"})

@@ -88,6 +88,7 @@ def test_modelica_tables_saved_through_a_spreadsheet(read, text):
         ("Date,Meter,P\nW1-Mo,10,1\nW1-Tu,20,2\n", "'W1-Tu' is not a time"),
         ("I [A],U [V]\n1,0.9\n2,0.8\n", "it has no time column"),
         ("current,voltage\n1,0.9\n2,0.8\n", "it has no time column"),
+        ("time,P\n0,\n1,\n", "no rows with both a time and a value"),
         ("P\n1\n2\n", "it has no time column"),
         (LABVIEW.replace("Delta_X", "Other"), "no time column, and no one Delta_X"),
         ("t,what,P\n0,a,1\n0,b,5\n1,a,2\n2,a,3\n2,b,6\n", "several series.*series=NAME, 'a', 'b'"),
@@ -105,6 +106,8 @@ def test_what_would_be_a_guess_is_refused(read, text, message):
 
 def test_a_label_that_changes_at_a_step_is_no_series(read):
     assert read("t,mode,P\n0,low,1\n5,low,1\n5,high,9\n8,high,9\n") == ([0, 5, 5, 8], [1, 1, 9, 9])
+    assert read("t,tag,P,unit\n0,é,1,KW\n1,b,9,V\n5,e\u0301,2,kW\n", series="é") == ([0, 5], [1, 2])
+    assert "2 of its 3 rows" in read.notes and read.unit == "kW"
     assert read("t,tag,P\n0,a,1\n5,b,2\n", series="none") == ([0, 5], [1, 2])
     with pytest.raises(InputError, match="no series 'c': it has 'a', 'b'"):
         read("t,tag,P\n0,a,1\n5,b,2\n", series="c")

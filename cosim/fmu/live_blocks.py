@@ -80,7 +80,10 @@ def _source(value: Any) -> tuple[ast.stmt, dict[str, Any]]:
         if function.__module__ == value.__module__:
             scope |= function.__globals__ | dict(inspect.getclosurevars(function).nonlocals)
     scope |= {base.__name__: base for base in getattr(value, "__bases__", ())}
-    for file, line in places or [(scope.get("__file__", ""), 0)]:
+    # A class with no methods is sought in the script, or in the notebook's cells from the newest back.
+    cells = [name for name, entry in linecache.cache.items() if entry[1:2] == (None,)]
+    files = [scope["__file__"]] if "__file__" in scope else cells[::-1]
+    for file, line in [*places, *((file, 0) for file in files)]:
         try:
             nodes = ast.walk(ast.parse("".join(linecache.getlines(file))))
         except SyntaxError:

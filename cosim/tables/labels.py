@@ -56,7 +56,12 @@ def unit_in(labels: list[str]) -> str:
         if _MULTIPLIER.search(label):
             return next((unit for unit, _ in found if _MULTIPLIER.search(unit)), label)
     units = [unit for unit, sure in found if sure] or [unit for unit, _ in found if unit] or [""]
-    return _SPELLINGS.get(units[0].lower(), units[0])
+    return spelling(units[0])
+
+
+def spelling(unit: str) -> str:
+    """The usual way to write the commonest units, such as kW for KW."""
+    return _SPELLINGS.get(unit.lower(), unit)
 
 
 def _unit_in(label: str) -> tuple[str, bool]:

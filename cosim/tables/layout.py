@@ -100,6 +100,8 @@ def find_layout(
         body = [row for row in head if not is_comment(row) and any(map(is_data, row.cells))]
         if timed and len(body) > 1 and any(Kind.NUMBER in map(kind_of, row.cells) for row in body):
             cell = next((cell for cell in body[-1].cells if cell != "" and not is_data(cell)), "")
+            if not cell and any(TIME_NAME.search(str(name)) for name in head[0].cells):
+                raise InputError("it has no rows with both a time and a value")
             raise InputError(f"it has no time column: {quoted(cell)} is not a time" if cell else _NO_TIME)
         if timed or not body:
             rows = "rows with a time and a value" if timed else "rows of numbers"

@@ -1,12 +1,14 @@
 """Tables in long format: one column says which series a row belongs to, or which unit its value has."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import groupby, pairwise
 
 from cosim.errors import InputError
 from cosim.tables.cells import CLOCK, Cell, Kind, kind_of, quoted
+from cosim.tables.labels import spelling
 from cosim.tables.layout import Layout
 from cosim.tables.units import is_unit
 
@@ -44,6 +46,7 @@ def rows_of_one_series(
     """The rows that `series` picks: NAME or COLUMN=NAME, or several of these with commas between."""
     rows: Sequence[int] = range(len(times))
     names = {index: [_text(cell) for cell in cells] for index, cells in keys.items()}
+    series = series and _text(series)
     whole = any(series in column for column in names.values())
     if series == ONE_SERIES and not whole:
         return rows
@@ -69,7 +72,7 @@ def rows_of_one_series(
 
 
 def _text(cell: Cell) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else cell
+    return f"{cell:.15g}" if isinstance(cell, float) else unicodedata.normalize("NFC", cell)
 
 
 def _listing(labels: list[str]) -> str:
@@ -101,11 +104,14 @@ def unit_beside(layout: Layout, index: int, keys: Mapping[int, list[Cell]], line
         left = [value for value in layout.values if value < key]
         if not _UNITS.fullmatch(title) or index not in (left[-1:] or layout.values[:1]):
             continue
-        units = [unit for unit in dict.fromkeys(cells) if kind_of(unit) is not Kind.MISSING]
-        if not units or (re.search(r"\d$", str(units[0])) and not is_unit(str(units[0]))):
+        spelt = {
+            cell: spelling(_text(cell)) for cell in dict.fromkeys(cells) if kind_of(cell) is not Kind.MISSING
+        }
+        units = list(dict.fromkeys(spelt.values()))
+        if not units or (re.search(r"\d$", units[0]) and not is_unit(units[0])):
             continue  # a generating unit, such as GT1
         if len(units) > 1:
-            line = lines[cells.index(units[1])]
+            line = lines[[*map(spelt.get, cells)].index(units[1])]
             raise InputError(f"line {line}: the unit changes from {quoted(units[0])} to {quoted(units[1])}")
-        return str(units[0])
+        return units[0]
     return ""

@@ -12,7 +12,7 @@ from cosim.errors import InputError
 from cosim.limits import MAX_TABLE_BYTES
 from cosim.tables.cells import Cell, Kind, Row, kind_of, quoted, tidy
 from cosim.tables.columns import Column, Points, Series
-from cosim.tables.labels import time_unit_in, unit_in
+from cosim.tables.labels import spelling, time_unit_in
 from cosim.tables.layout import find_layout, is_comment
 from cosim.tables.long_format import key_columns, rows_of_one_series, unit_beside
 from cosim.tables.numbers import decimal_marks, read_numbers
@@ -133,6 +133,7 @@ class Table:
         if len(rows) < 2:
             raise InputError("it has fewer than two rows of data")
         if len(rows) < len(lines):
+            notes.append(f"{len(rows)} of its {len(lines)} rows belong to the series {quoted(series or '')}")
             lines, times = [lines[row] for row in rows], [times[row] for row in rows]
             cells = [[column[row] for row in rows] for column in cells]
         keys = dict(zip(others, cells[len(indices) :], strict=True))
@@ -141,7 +142,7 @@ class Table:
             values[place], suffix = self._numbers(cells[place], lines, notes)
             names.append(layout.header.name(index))
             unit, beside = suffix or layout.header.unit(index), unit_beside(layout, index, keys, lines)
-            clash = unit and is_unit(beside) and unit_in([f"[{beside}]"]) != unit
+            clash = unit and is_unit(beside) and beside != spelling(unit)
             units.append(f"{unit} or {beside}" if clash else unit or beside)
             mark_missing(names[-1], values[place], notes)
         return _Rows(lines, times, names, units, values)
