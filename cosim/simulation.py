@@ -59,6 +59,7 @@ class Outcome:
             "end_time": self.end_time,
             "warnings": self.warnings,
             "kpis": self.kpis,
+            "design": self.scenario.design and self.scenario.design.document(),
             "settings": self.scenario.settings(),
         }
 

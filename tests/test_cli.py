@@ -38,7 +38,7 @@ def test_build_writes_the_named_fmus(tmp_path):
 def test_new_copies_a_scenario_that_runs_and_never_overwrites(run, tmp_path):
     path = tmp_path / "my plant.toml"
     assert cli("new", "grid-power", path).returncode == 0
-    assert path.read_bytes() == shipped_scenarios()["grid-power"].read_bytes()
+    assert list(tmp_path.iterdir()) == [path] and "# The load steps" in path.read_text(encoding="utf-8")
     assert run_scenario(tmp_path / "out", path, "--stop", "5").table.equals(
         run("grid-power", "--stop", "5").table
     )

@@ -44,3 +44,14 @@ def test_the_scenario_pages_example_is_a_scenario(tmp_path):
     assert [wire.target for wire in load_scenario(tmp_path / "example.toml").system.wires] == [
         "stack.current"
     ]
+
+
+def test_the_stack_pages_examples_give_the_power_that_they_say(tmp_path):
+    scenario, stack = re.findall(r"```toml\n(.*?)```", text_of(ROOT / "docs/your-own-stack.md"), re.DOTALL)
+    (tmp_path / "mine.toml").write_text(scenario)
+    (tmp_path / "stack.toml").write_text(stack)
+    for ours in (
+        load_scenario(tmp_path / "mine.toml"),
+        load_scenario("grid-power", {"design.parameter_set": str(tmp_path / "stack.toml")}),
+    ):
+        assert ours.design.ratings["rated_power"] == pytest.approx(1500, rel=0.01)

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tomllib
 import zipfile
 
 import fmpy
@@ -15,7 +14,6 @@ from cosim.errors import InputError
 from cosim.export import export_scenario
 from cosim.loading.components import offered_controllers
 from cosim.loading.scenario import load_scenario
-from cosim.loading.schema import ScenarioFile
 from cosim.simulation import simulate
 from fmus import Status
 from fmus.fmi.builder import build_fmu
@@ -159,8 +157,8 @@ def test_the_closed_loop_fmu_takes_its_components_parameters(tmp_path):
 def choices():
     """Each shipped controller once, in the first scenario that offers it."""
     found = {}
-    for name, path in shipped_scenarios().items():
-        for controller in offered_controllers(ScenarioFile(**tomllib.loads(path.read_text("utf-8")))):
+    for name in shipped_scenarios():
+        for controller in offered_controllers(load_scenario(name).table):
             found.setdefault(controller, name)
     return [(name, controller) for controller, name in found.items()]
 

@@ -4,10 +4,11 @@ import pytest
 
 from cosim.catalogue import shipped_scenarios
 from cosim.errors import InputError
+from cosim.loading.complete_text import complete_text
 from cosim.loading.scenario import load_scenario, parse_settings
 from tests.support import cli
 
-GRID_POWER = shipped_scenarios()["grid-power"].read_text(encoding="utf-8")
+GRID_POWER = complete_text(shipped_scenarios()["grid-power"])
 WIRE = '"stack.voltage -> inverter.dc_voltage",'
 
 
@@ -22,7 +23,7 @@ WIRE = '"stack.voltage -> inverter.dc_voltage",'
         ),
         ("tolerance =", "tolerence =", "'limits[4].tolerence' is not known: did you mean 'tolerance'"),
         ('"Inverter"', '"Invertor"', "did you mean 'Inverter'"),
-        ("{ max_temperature_rate", "{ max_temprature_rate", "did you mean 'max_temperature_rate'"),
+        ("max_temperature_rate =", "max_temprature_rate =", "did you mean 'max_temperature_rate'"),
         ("stack.voltage -> inv", "stack.voltge -> inv", "did you mean 'stack.voltage'"),
         ("-> controller.voltage", "-> controller.votlage", "did you mean 'controller.voltage'"),
         ("stack.voltage -> inv", "stack.power -> inv", "stack.power is in W, inverter.dc_voltage in V"),
@@ -48,7 +49,7 @@ WIRE = '"stack.voltage -> inverter.dc_voltage",'
         ("format = 1", "format = ", "not valid TOML"),
         ('measured = "inverter.power"', 'measured = "inverter.pwer"', "did you mean 'inverter.power'"),
         ('max = "controller.max_temperature"', 'max = "controller.max_temp"', "no such numeric parameter"),
-        ("min = 229.9", "min = 231", "its min of 231 is above its max"),
+        ('min = "229.9', 'min = "231', "its min of 231 is above its max"),
     ],
 )
 def test_a_bad_file(old, new, expected, tmp_path):
@@ -107,11 +108,11 @@ def test_shipped_scenarios_use_the_fixed_names(name):
 @pytest.mark.parametrize(
     ("scenario", "settings", "expected"),
     [
-        ("grid-power", {"stack.cell_count": 400}, ["set controller.cell_count=400"]),
+        ("grid-power", {"stack.cell_count": 400}, ["set design.cell_count=400"]),
         ("grid-power", {"stack.cell_count": 400, "controller.cell_count": 400}, []),
-        ("dc-voltage", {"stack.air_o2": 0.3, "controller.air_o2": 0.3}, ["set limiter.air_o2=0.3"]),
-        ("adrc-dir-stack", {"stack.cell_count": 400}, ["set controller.dir_cell_count=400"]),
-        ("rto-load-change", {"stack.cell_count": 9}, ["set controller.hydrogen_cell_count=9"]),
+        ("dc-voltage", {"stack.air_o2": 0.3, "controller.air_o2": 0.3}, ["set design.air_o2=0.3"]),
+        ("adrc-dir-stack", {"stack.cell_count": 400}, ["set design.cell_count=400"]),
+        ("rto-load-change", {"controller.hydrogen_cell_count": 9}, ["set controller.hydrogen_cell_count=5"]),
         ("grid-power", {"record_step": 20}, ["confirm them with record_step=0.1"]),
         ("grid-power", {"components.stack.step": 0.3}, []),
         ("rto-ageing", {}, []),

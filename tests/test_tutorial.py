@@ -6,6 +6,7 @@ import pytest
 
 import cosim
 from cosim.catalogue import shipped_scenarios
+from cosim.loading.complete_text import complete_text
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs" / "tutorial.md").read_text()
@@ -23,7 +24,9 @@ def block(language):
 def test_the_answer_is_enough_and_one_step_less_is_not(tmp_path, answer, late, step, broken):
     farads = int(re.findall(r"\*\*(\d+) F\*\*", PAGE)[answer])
     (tmp_path / "load.csv").write_text(block("csv"))
-    (tmp_path / "bus.toml").write_text(shipped_scenarios()["dc-voltage-supercap"].read_text() + block("toml"))
+    (tmp_path / "bus.toml").write_text(
+        complete_text(shipped_scenarios()["dc-voltage-supercap"]) + block("toml")
+    )
     cases = cosim.sweep(
         tmp_path / "bus.toml",
         {"supercapacitor.capacitance": [farads - step, farads]},

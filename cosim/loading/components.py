@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cosim.catalogue import shipped_parameter_sets
 from cosim.errors import InputError
 from cosim.fmu.file import FmuFile, is_path, open_fmu
 from cosim.limits import MAX_COMPONENTS
+from cosim.loading.formulas import Figures, evaluate
 from cosim.loading.schema import ComponentChange, ComponentTable, ControllerTable, ParameterFile, ScenarioFile
 from cosim.loading.toml_file import read_toml, validated
 from fmus.declarations import Value
@@ -25,6 +27,7 @@ class Part:
     file: FmuFile
     step: float | None = None
     values: dict[str, Value] = field(default_factory=dict)
+    figures: Figures | None = None  # of the scenario's design, for formulas
 
     def set(self, variable: str, value: object, key: str) -> None:
         """Check and keep a value. `key` is where the user wrote it, without the variable's name."""
@@ -41,6 +44,8 @@ class Part:
                     + ", ".join(f"{name} ({number})" for name, number in items.items())
                 )
             value = items[value] if isinstance(value, str) else value
+        if self.figures and isinstance(value, str) and type(settable[variable].default) in (int, float):
+            value = evaluate(value, self.figures, f"{key}.{variable}")
         try:
             self.values[variable] = settable[variable].checked(value)
         except ValueError as error:
@@ -51,7 +56,7 @@ class Part:
     ) -> None:
         self.step = table.step or self.step
         if table.parameter_file is not None:
-            path = folder / table.parameter_file
+            path = shipped_parameter_sets().get(table.parameter_file, folder / table.parameter_file)
             for variable, value in file_parameters(path, self.file.name).items():
                 self.set(variable, value, f"{path}: parameters")
         for variable, value in table.parameters.items():
@@ -79,14 +84,14 @@ def check_name(name: str, key: str) -> None:
         raise InputError(f"{key}: the name {name[:80]!r} is not allowed: use up to 64 letters, digits and _")
 
 
-def _open(name: str, fmu: str, key: str, folder: Path) -> Part:
+def _open(name: str, fmu: str, key: str, folder: Path, figures: Figures | None) -> Part:
     check_name(name, key)
     if name in ScenarioFile.model_fields:
         raise InputError(f"{key}: '{name}' is a key of the scenario itself: choose another name")
     if is_path(fmu):
         fmu = str((folder / fmu).absolute())
     try:
-        return Part(name, fmu, open_fmu(fmu))
+        return Part(name, fmu, open_fmu(fmu), figures=figures)
     except InputError as error:
         raise InputError(f"{key}: {error}") from error
 
@@ -107,7 +112,7 @@ def offered_controllers(scenario: ScenarioFile) -> list[str]:
 
 
 def resolve_parts(
-    scenario: ScenarioFile, controller: str | None, folder: Path
+    scenario: ScenarioFile, controller: str | None, folder: Path, figures: Figures | None = None
 ) -> tuple[dict[str, Part], list[str]]:
     """The components with `controller` in place, and the connections that come with that choice."""
     added = (name for table in scenario.controllers.values() for name in table.components)
@@ -115,7 +120,7 @@ def resolve_parts(
         raise InputError(f"there are {count} components: at most {MAX_COMPONENTS} are allowed")
     parts = {}
     for name, table in scenario.components.items():
-        parts[name] = _open(name, table.fmu, f"components.{name}", folder)
+        parts[name] = _open(name, table.fmu, f"components.{name}", folder, figures)
         parts[name].change(table, f"components.{name}", folder)
 
     offered = offered_controllers(scenario)
@@ -132,7 +137,9 @@ def resolve_parts(
     default = parts[CONTROLLER]
     if chosen != offered[0]:
         key = f"controllers.{chosen}" if chosen in offered else "--controller"
-        parts[CONTROLLER] = _open(CONTROLLER, chosen, key, folder if chosen in offered else Path.cwd())
+        parts[CONTROLLER] = _open(
+            CONTROLLER, chosen, key, folder if chosen in offered else Path.cwd(), figures
+        )
         parts[CONTROLLER].step = default.step
     if chosen not in offered:  # a user's own takes the default's place among the default's helpers
         chosen = offered[0]
@@ -144,7 +151,7 @@ def resolve_parts(
         _hand_over_limits(scenario, default, parts[CONTROLLER])
     for name, change in extras.components.items():
         if change.fmu is not None:
-            parts[name] = _open(name, change.fmu, f"{key}.components.{name}", folder)
+            parts[name] = _open(name, change.fmu, f"{key}.components.{name}", folder, figures)
         elif name not in parts:
             raise InputError(
                 f"{key}.components.{name}: it has no fmu and is no component: {suggest(name, parts)}"

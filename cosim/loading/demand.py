@@ -42,7 +42,7 @@ def with_profile(
     else:
         document = read_toml(path)
     try:
-        table = read_table(document, path, {})[0]
+        table = read_table(document, path, {k: v for k, v in settings.items() if k.startswith("design")})[0]
     except InputError as error:
         raise InputError(f"{scenario}: {error}") from error
     name = settings.get("demand", table.demand)

@@ -28,6 +28,7 @@ class Design:
     model: str
     values: dict[str, Value]  # every parameter of the model
     ratings: Ratings
+    warnings: list[str]
     mismatches: list[dict[str, Value]] = field(default_factory=list)
 
     @property
@@ -113,8 +114,15 @@ def _read(table: Any, folder: Path) -> Design:
             stated[name] = float(value)
         else:
             raise InputError(f"{key}.{name} = {value!r:.80} is not allowed: it must be a number above 0")
-    values = {name: values[name] for name in declared}
-    return Design(model, values, dict(_ratings(model, (*values.items(),), (*stated.items(),))))
+    values, warnings = {name: values[name] for name in declared}, []
+    if model == "DirStack" and any(values[n] != declared[n].default for n in ("cell_count", "cell_area")):
+        sized = [n for n in ("resistance", "mass", "anode_volume", "outlet_constant_h2") if n not in given]
+        if sized:
+            warnings.append(
+                f"{DESIGN}: the stack has another size, but {', '.join(sized)} and their like are still "
+                'for 100 kW: give them, or scale them with extends = "horalek" in the parameter file'
+            )
+    return Design(model, values, dict(_ratings(model, (*values.items(),), (*stated.items(),))), warnings)
 
 
 @functools.lru_cache(maxsize=64)

@@ -211,8 +211,8 @@ def _resolve(
     controller: str | None,
     ssp: Ssp,
 ) -> Scenario:
-    folder = path.parent
-    parts, own_connections = resolve_parts(table, controller, folder)
+    folder, figures = path.parent, design.figures if design else None
+    parts, own_connections = resolve_parts(table, controller, folder, figures)
     for key, value in values.items():
         component, _, variable = key.partition(".")
         if component not in parts:
@@ -243,7 +243,7 @@ def _resolve(
         wiring.connect_by_name(table.connections + own_connections)
     stand_ins = {}
     if controller is not None:
-        stand_ins[CONTROLLER] = resolve_parts(table, None, folder)[0][CONTROLLER]
+        stand_ins[CONTROLLER] = resolve_parts(table, None, folder, figures)[0][CONTROLLER]
     scoring = resolve_scoring(table, wiring, stand_ins)
     noises = _noises(table, wiring)
     wires = [
@@ -278,6 +278,7 @@ def _resolve(
             for key in values
             if key in wiring.sources
         ),
+        *(design.warnings if design else []),
         *stale_copies(parts, table, design),
         *unused_defaults(parts),
         *sparse_rows(system, scoring, record_step),

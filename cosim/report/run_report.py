@@ -27,6 +27,13 @@ def write_run_report(outcome: Outcome, path: Path) -> None:
     sections += [Text(warning, alert=True) for warning in outcome.warnings[:10]]
     sections += kpi_tables(outcome.kpis, scenario.scoring)
     sections.append(time_figure(scenario.scoring, {scenario.name: outcome.series}))
+    if design := scenario.design:
+        if rows := [tuple(map(str, mismatch.values())) for mismatch in design.mismatches]:
+            sections.append(Table("Mismatches with the design", ("Variable", "Value", "Design"), rows))
+        ratings = [(name, f"{value:.6g}") for name, value in design.ratings.items()]
+        sections.append(
+            Table(f"Ratings of the {design.model}", ("Figure", "In SI units"), ratings, folded=True)
+        )
     changed = [
         (
             f"{name}.{variable}",
