@@ -1,13 +1,14 @@
 """A multilinear MPC sample against do-mpc with IPOPT, on one period of grid-power.
 
-Both get the same plant, 100 s horizon, 1 s sample, weights and limits, and both are warm-started. do-mpc
-has the exact nonlinear model and the plant's true state; ours estimates the state, and that time counts.
-do-mpc has no control horizon, so it plans 100 moves to our 20.
+Both get the same plant, 100 s horizon, 1 s sample, weights and limits. do-mpc has the exact nonlinear
+model and the plant's true state; ours estimates the state, and that time counts. do-mpc has no control
+horizon, so it plans 100 moves to our 20, and is also run with a horizon of 20. Times are processor times.
 """
 
 import warnings
 from collections.abc import Callable
-from time import perf_counter
+from functools import partial
+from time import process_time
 from typing import Any
 
 import casadi
@@ -26,6 +27,15 @@ with warnings.catch_warnings(action="ignore"):  # about optional features
     import do_mpc
 
 SAMPLES, STEP_AT, BEFORE, AFTER = 300, 5, 75e3, 100e3
+# do-mpc hands IPOPT the last solution and its multipliers. These options make IPOPT stay near them.
+WARM_START = {
+    "expand": True,
+    "ipopt.warm_start_init_point": "yes",
+    "ipopt.mu_init": 1e-6,
+    "ipopt.warm_start_bound_push": 1e-9,
+    "ipopt.warm_start_slack_bound_push": 1e-9,
+    "ipopt.warm_start_mult_bound_push": 1e-9,
+}
 Move = Callable[[DirStack, float], tuple[float, float, float]]
 
 
@@ -87,7 +97,7 @@ def symbolic_stack(model: DirModel, x: Any, u: Any) -> tuple[Any, Any]:
     return casadi.vertcat(pressures, heat / model.heat_capacity), voltage
 
 
-def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower) -> Move:
+def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower, horizon: int) -> Move:
     plant, model = DirModel(stack), do_mpc.model.Model("continuous")
     x, u = model.set_variable("_x", "x", (8, 1)), model.set_variable("_u", "u", (3, 1))
     model.set_variable("_tvp", "setpoint")
@@ -105,8 +115,9 @@ def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower) -> Move:
     )
 
     mpc = do_mpc.controller.MPC(model)
-    mpc.settings.n_horizon, mpc.settings.t_step = ours.horizon, ours.sample_time
+    mpc.settings.n_horizon, mpc.settings.t_step = horizon, ours.sample_time
     mpc.settings.store_full_solution = False
+    mpc.settings.nlpsol_opts.update(WARM_START)
     mpc.settings.supress_ipopt_output()
     fuel_use, air_use = plant.fuel_per_amp * u[2] / u[0], plant.air_per_amp * u[2] / u[1]
     cost = (ours.tuning.output_weights[0] * (voltage * u[2] - setpoint)) ** 2
@@ -150,26 +161,32 @@ def closed_loop(name: str, build: Callable[[DirStack, MultilinearMpcPower], Move
     move = build(stack, ours)
     times, errors, temperatures, utilizations = [], [], [stack.temperature], []
     for sample in range(SAMPLES):
-        started = perf_counter()
+        started = process_time()
         inputs = move(stack, demand(sample))
-        times.append(perf_counter() - started)
+        times.append(process_time() - started)
         stack.advance(ours.computation_delay)
         stack.fuel_flow, stack.air_flow, stack.current = inputs
-        stack.advance(1.0 - ours.computation_delay)
+        for _ in range(19):
+            temperatures.append(stack.temperature)
+            stack.advance(ours.computation_delay)
         errors.append(stack.power - demand(sample))
         temperatures.append(stack.temperature)
         utilizations.append(stack.fuel_utilization)
     show(f"{name}: median sample", 1e3 * float(np.median(times)), "ms")
-    show(f"{name}: slowest sample", 1e3 * max(times), "ms", "ours under 50 ms")
+    show(f"{name}: slowest sample", 1e3 * max(times), "ms", "under 50 ms" if name == "ours" else "")
     show(f"{name}: RMS power error at the samples", float(np.sqrt(np.mean(np.square(errors)))), "W")
-    show(f"{name}: peak temperature rate", float(np.abs(np.diff(temperatures)).max()), "K/s")
+    changes = np.subtract(temperatures[20:], temperatures[:-20])
+    show(f"{name}: peak temperature rate over any second", float(np.abs(changes).max()), "K/s")
     show(f"{name}: peak fuel utilisation", max(utilizations))
     return times
 
 
 def main() -> None:
-    ours, theirs = closed_loop("ours", our_controller), closed_loop("do-mpc", do_mpc_controller)
-    show("do-mpc's median over ours", float(np.median(theirs) / np.median(ours)), "x", "at least 1000")
+    ours = closed_loop("ours", our_controller)
+    for horizon in (100, 20):
+        name = f"do-mpc, horizon {horizon}"
+        theirs = closed_loop(name, partial(do_mpc_controller, horizon=horizon))
+        show(f"{name}: median over ours", float(np.median(theirs) / np.median(ours)), "x")
 
 
 if __name__ == "__main__":
