@@ -13,13 +13,11 @@ from typing import Any
 
 import casadi
 import numpy as np
-from fmus.physics.lumped import StackInputs
 
 from benchmarks.measure import show
 from controllers.multilinear.power import MultilinearMpcPower
-from fmus.physics import gas
-from fmus.physics.constants import ATMOSPHERE, FARADAY, GAS_CONSTANT
 from fmus.physics.dir_model import DirModel
+from fmus.physics.stack import StackInputs
 from fmus.plant.dir_stack import DirStack
 
 warnings.filterwarnings("ignore", category=FutureWarning)  # CasADi's, about do-mpc's use of numpy
@@ -61,40 +59,9 @@ def measure(stack: DirStack, controller: MultilinearMpcPower) -> None:
 
 
 def symbolic_stack(model: DirModel, x: Any, u: Any) -> tuple[Any, Any]:
-    """`DirModel.evaluate` in CasADi, without its guards for starvation."""
-    p = model.parameters
-    h2, h2o, co, co2, ch4, o2, _, t = casadi.vertsplit(x)
-    fuel_flow, air_flow, current = casadi.vertsplit(u)
-    grid = np.linspace(1050.0, 1600.0, 12)
-    fit = np.polynomial.polynomial.polyfit(grid / 1e3, gas.enthalpies(grid).T, 5)
-    enthalpies = sum(casadi.DM(row) * (t / 1e3) ** power for power, row in enumerate(fit))
-    thermal = GAS_CONSTANT * t / (2 * FARADAY)
-    nernst = p.standard_potential + p.standard_potential_slope * t + thermal * casadi.log(h2 * o2**0.5 / h2o)
-    voltage = (
-        p.cell_count * nernst
-        - p.resistance
-        * casadi.exp(p.resistance_coefficient * (1 / p.reference_temperature - 1 / t))
-        * current
-        - (p.tafel_offset + p.tafel_slope * casadi.log(current))
-        + thermal * casadi.log(1 - current / p.limiting_current)
-    )
-    area = p.cell_area * p.cell_count
-    reforming = area * p.reforming_factor * ch4**p.methane_order * h2o**p.steam_order
-    reforming *= casadi.exp(-p.reforming_energy / (GAS_CONSTANT * t))
-    shift = area * p.shift_factor * (casadi.exp(4276 / t - 3.961) * co * h2o - co2 * h2)
-    feed = casadi.DM(p.fuel_fractions()) * fuel_flow + casadi.DM(p.air_fractions()) * air_flow
-    reacted = (
-        feed
-        + casadi.DM([-1, 1, 0, 0, 0, -0.5, 0]) * p.cell_count * current / (2 * FARADAY)
-        + casadi.DM([3, -1, 1, 0, -1, 0, 0]) * reforming
-        + casadi.DM([1, -1, -1, 1, 0, 0, 0]) * shift
-    )
-    volumes = casadi.DM([p.anode_volume] * 5 + [p.cathode_volume] * 2)
-    pressures = (
-        GAS_CONSTANT / ATMOSPHERE * t / volumes * (reacted - casadi.DM(model.outlet_constants) * x[:7])
-    )
-    heat = casadi.dot(feed, gas.enthalpies(1073.15)) - casadi.dot(reacted, enthalpies) - voltage * current
-    return casadi.vertcat(pressures, heat / model.heat_capacity), voltage
+    """The plant's own equations on CasADi's symbols: the derivatives and the voltage."""
+    rates, outputs = model.equations(casadi.vertsplit(x), StackInputs(*casadi.vertsplit(u)))
+    return casadi.vertcat(*rates), outputs["voltage"]
 
 
 def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower, horizon: int) -> Move:
@@ -106,13 +73,6 @@ def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower, horizon: int) 
     x, u, setpoint = model.x["x"], model.u["u"], model.tvp["setpoint"]
     derivatives, voltage = symbolic_stack(plant, x, u)
     inputs = [stack.fuel_flow, stack.air_flow, stack.current]
-    state = [1.01 * value for value in stack.state]
-    plant.hold(StackInputs(*inputs, 1073.15, 1073.15))
-    np.testing.assert_allclose(
-        symbolic_stack(plant, casadi.DM(state), casadi.DM(inputs))[0].full().ravel(),
-        plant.derivatives(state),
-        rtol=1e-4,
-    )
 
     mpc = do_mpc.controller.MPC(model)
     mpc.settings.n_horizon, mpc.settings.t_step = horizon, ours.sample_time
@@ -128,7 +88,7 @@ def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower, horizon: int) 
     mpc.bounds["upper", "_x", "x"] = [np.inf] * 7 + [ours.max_temperature]
     mpc.bounds["lower", "_u", "u"] = [ours.min_fuel_flow, ours.min_air_flow, ours.min_current]
     mpc.bounds["upper", "_u", "u"] = [ours.max_fuel_flow, ours.max_air_flow, ours.max_current]
-    mpc.scaling["_x", "x"], mpc.scaling["_u", "u"] = np.array(stack.state), np.array(inputs)
+    mpc.scaling["_x", "x"], mpc.scaling["_u", "u"] = np.array(stack.state[:8]), np.array(inputs)
     mpc.set_nl_cons("fuel", fuel_use, ub=ours.max_fuel_utilization)
     mpc.set_nl_cons("air", air_use, ub=ours.max_air_utilization)
     mpc.set_nl_cons("heating", derivatives[7], ub=ours.max_temperature_rate)
@@ -136,12 +96,12 @@ def do_mpc_controller(stack: DirStack, ours: MultilinearMpcPower, horizon: int) 
     future = mpc.get_tvp_template()
     mpc.set_tvp_fun(lambda _: future)
     mpc.setup()
-    mpc.x0, mpc.u0 = np.array(stack.state), np.array(inputs)
+    mpc.x0, mpc.u0 = np.array(stack.state[:8]), np.array(inputs)
     mpc.set_initial_guess()
 
     def move(stack: DirStack, power: float) -> tuple[float, float, float]:
         future["_tvp", :, "setpoint"] = power
-        return tuple(mpc.make_step(np.array(stack.state)).ravel().tolist())
+        return tuple(mpc.make_step(np.array(stack.state[:8])).ravel().tolist())
 
     return move
 

@@ -75,11 +75,13 @@ def test_the_model_changes_only_past_the_hysteresis(swing, changes):
         ("min_fuel_flow", 0.23, "fuel_flow", 10e3),
         ("min_air_flow", 1.8, "air_flow", 10e3),
         ("max_fuel_utilization", 0.855, "fuel_utilization", 20e3),
-        ("max_air_utilization", 0.26, "air_utilization", 32e3),
+        ("max_air_utilization", 0.3, "air_utilization", 70e3),
     ],
 )
 def test_each_hard_limit_is_reached_and_never_passed(limit, value, variable, demand):
-    loop, shares = Loop(40e3, **{limit: value}), []
+    # Air is cheap, so its utilisation reaches the limit only once the flow can rise no further.
+    scarce = {"max_air_flow": 3.5} if variable == "air_utilization" else {}
+    loop, shares = Loop(40e3, **{limit: value}, **scarce), []
     for _ in range(25):
         loop.sample(demand)
         shares.append(getattr(loop.stack, variable) / value)
