@@ -43,7 +43,7 @@ from cosim.stack_design import design_study
 from cosim.study.cases import build_axes
 from cosim.study.compare import contenders, run_comparison
 from cosim.study.job import Job, check_timeout
-from cosim.study.plan import Plan
+from cosim.study.plan import SweepPlan
 from cosim.study.pool import Pool
 from cosim.study.source import Source
 from cosim.study.sweep import run_sweep
@@ -148,7 +148,7 @@ def sweep(
     of a Dask scheduler, or a Client.
     """
     source = _source(scenario, settings, stop, profile, column, scale_to, read)
-    plan = Plan(source, build_axes(with_paths(vary), samples, seed), fmu_names(controllers))
+    plan = SweepPlan(source, build_axes(with_paths(vary), samples, seed), fmu_names(controllers))
     with _folder(out) as folder:
         outcome = run_sweep(plan, folder, jobs, scheduler, timeout, warn=_warn_from_study)
     if outcome.interrupted:

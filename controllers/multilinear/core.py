@@ -5,12 +5,12 @@ from typing import TypeVar
 import numpy as np
 
 from controllers.multilinear.bank import OperatingPoint, gaps_between, operating_point, relative_size
-from controllers.multilinear.planner import Plan, Planner, Situation
+from controllers.multilinear.planner import LocalPlanner, NextMove, Situation
 from controllers.multilinear.windows import pieces
 from controllers.toolbox.checks import require_at_most, require_below
 from controllers.toolbox.gap import choose_bank
 from controllers.toolbox.qp import WarmStart
-from controllers.toolbox.sampled import SampledController
+from controllers.toolbox.sampled import OptimisingController
 from controllers.toolbox.stack_observer import StackObserver
 from controllers.toolbox.stacks import Stack, StackPoint, stack_choice
 from controllers.toolbox.trend import Trend
@@ -30,7 +30,7 @@ _MARGIN = 1.001
 _Stacks = stack_choice(DirStack="", DirStack1D="", HydrogenStack="")
 
 
-class MultilinearMpc(_Stacks, SampledController):  # type: ignore[misc,valid-type]
+class MultilinearMpc(_Stacks, OptimisingController):  # type: ignore[misc,valid-type]
     """A bank of linear MPCs switched on current. Subclasses say what is regulated and what is moved."""
 
     default_step = 0.05
@@ -48,7 +48,6 @@ class MultilinearMpc(_Stacks, SampledController):  # type: ignore[misc,valid-typ
     fuel_flow = Output("mol/s", "Fuel flow to supply")
     air_flow = Output("mol/s", "Air flow to supply", nominal=5)
     active_model: int = Output("", "Which model of the bank is in use, counted from 1", integer=True)
-    solver_failures: int = Output("", "Samples at which the safe move was applied", integer=True)
 
     sample_time = Parameter(1.0, "s", "Sample time", source=THESIS, min=0.01, max=60)
     computation_delay = Parameter(0.05, "s", "Time from a sample to its move", source=THESIS, min=0, max=60)
@@ -108,7 +107,7 @@ class MultilinearMpc(_Stacks, SampledController):  # type: ignore[misc,valid-typ
         """The stack's inputs in steady operation at `current`."""
         raise NotImplementedError
 
-    def _observe(self) -> tuple[Planner, Situation]:
+    def _observe(self) -> tuple[LocalPlanner, Situation]:
         """Update the estimate, and state this sample's problem and the linear MPC that is to solve it."""
         raise NotImplementedError
 
@@ -170,7 +169,6 @@ class MultilinearMpc(_Stacks, SampledController):  # type: ignore[misc,valid-typ
         self.inlet_trends = [Trend(self.fuel_temperature), Trend(self.air_temperature)]
         self.warm_start = WarmStart()
         self.active_model = self.bank.select(inputs.current) + 1
-        self.solver_failures = 0
         self.start_sampling(self.sample_time, self.computation_delay)
         self.apply()
 
@@ -202,15 +200,12 @@ class MultilinearMpc(_Stacks, SampledController):  # type: ignore[misc,valid-typ
         except (ArithmeticError, np.linalg.LinAlgError):
             plan = None
         if plan is None:
-            if not self.solver_failures:
-                self.warn(f"no move was found at {self.sample_instant:g} s, so the last safe one is held")
-            self.solver_failures += 1
             self.command = self._made_safe(self.command)
-            return Status.FALLBACK
+            return self.solver_failed("the last safe one is held")
         self.command = self._made_safe(self.command + plan.move)
         return Status.LIMITED if plan.limited or self._saturated() else Status.OK
 
-    def _plan(self, planner: Planner, situation: Situation) -> Plan | None:
+    def _plan(self, planner: LocalPlanner, situation: Situation) -> NextMove | None:
         def check(move: Array) -> tuple[Array, Array]:
             return self._outputs_after(self._made_safe(self.command + move))
 

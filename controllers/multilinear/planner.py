@@ -24,7 +24,7 @@ _TRACKING_ACCURACY = 3e-3  # weighted: 30 W at the thesis's tuning
 
 
 @dataclass(frozen=True)
-class Tuning:
+class BankTuning:
     """Weights are per SI unit. The model's outputs are the tracked ones, reserves, and temperature."""
 
     period: float
@@ -60,16 +60,16 @@ Check = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass
-class Plan:
+class NextMove:
     move: Array
     limited: bool  # a thermal limit has to give way at the next sample, or the plan ends off its target
     rate: float = 0.0  # the worst over the windows that end in the next sample, if the move was checked
 
 
-class Planner:
+class LocalPlanner:
     """Prediction matrices and the QP of one linear model, built once."""
 
-    def __init__(self, model: LinearModel, tuning: Tuning) -> None:
+    def __init__(self, model: LinearModel, tuning: BankTuning) -> None:
         self._tuning = t = tuning
         self._future = future = Prediction(model, t.period, t.horizon, t.moves, t.delay)
         self._windows = Windows(model, t.period, t.delay, list(t.moves))
@@ -93,7 +93,7 @@ class Planner:
         for reserve, penalty in zip(outputs[tracked:-1], t.reserve_penalties, strict=True):
             problem.limit(reserve, low=0.0, penalty=penalty)
 
-    def plan(self, now: Situation, warm: WarmStart, check: Check | None) -> Plan | None:
+    def plan(self, now: Situation, warm: WarmStart, check: Check | None) -> NextMove | None:
         """The next move, or None if the solver fails.
 
         With `check`, the prediction is shifted by what the linear model got wrong, and the problem solved
@@ -126,7 +126,7 @@ class Planner:
         # Far from the bank the two need not come to agree. Take the latest move that was found to be safe.
         return min(reversed(tried), key=lambda plan: max(plan.rate, _NEARLY * now.max_rate))
 
-    def _solve(self, now: Situation, known: Array, rises: Array | None, warm: WarmStart) -> Plan | None:
+    def _solve(self, now: Situation, known: Array, rises: Array | None, warm: WarmStart) -> NextMove | None:
         free, most = np.zeros(len(self._near_rates)), np.full(len(self._near_rates), now.max_rate)
         if rises is None:
             most[1:-1] = np.inf
@@ -143,4 +143,4 @@ class Planner:
         too_fast = max((abs(values[:rates] + free[:rates]) / most[:rates]).tolist()) > 1.02
         too_hot = values[final + 1 :].max() > now.max_temperature + 0.5
         missed = abs(values[final] - now.targets[0]) > _MISSED * now.targets[0]
-        return Plan(values[rates:final], bool(too_fast or too_hot or missed))
+        return NextMove(values[rates:final], bool(too_fast or too_hot or missed))

@@ -4,7 +4,7 @@ import numpy as np
 
 from controllers.multilinear.bank import OperatingPoint
 from controllers.multilinear.core import THESIS, MultilinearMpc
-from controllers.multilinear.planner import Plan, Planner, Situation, Tuning
+from controllers.multilinear.planner import BankTuning, LocalPlanner, NextMove, Situation
 from controllers.toolbox.checks import require_below
 from controllers.toolbox.stacks import Stack, StackPoint
 from fmus.declarations import Input, Output, Parameter, State
@@ -75,7 +75,9 @@ class MultilinearMpcPower(MultilinearMpc):
             [*self._most_flows, self.max_current, np.inf, np.inf], (self.control_horizon, 1)
         )
         self.tuning = tuning = self._tuning()
-        self._planners = [Planner(self._prediction_model(self.points[i]), tuning) for i in self.bank.members]
+        self._planners = [
+            LocalPlanner(self._prediction_model(self.points[i]), tuning) for i in self.bank.members
+        ]
 
     def rest_inputs(self, stack: Stack, current: float) -> StackInputs:
         utilizations = self.target_fuel_utilization, self.target_air_utilization
@@ -93,13 +95,13 @@ class MultilinearMpcPower(MultilinearMpc):
             np.array([power_row, *d[[2, 3, 0], :3]]),
         )
 
-    def _tuning(self) -> Tuning:
+    def _tuning(self) -> BankTuning:
         size = self.size
         power_weight = self.power_weight / (_POWER_SCALE * size.voltage * size.current)
         move_weights = np.array([self.fuel_move_weight, self.air_move_weight, self.current_move_weight])
         # A utilisation limit is exactly linear in flow and current (as in eq. 5.29).
         spare_flows = np.column_stack([np.eye(2), -self._least_per_amp])
-        return Tuning(
+        return BankTuning(
             period=self.sample_time,
             delay=self._move_delay,
             horizon=self.horizon,
@@ -134,7 +136,7 @@ class MultilinearMpcPower(MultilinearMpc):
         # The bank's linearised utilisations are at their targets exactly when the true ones are.
         return np.array([power, *(self._active.model.d[2:, :3] @ command), point.temperature])
 
-    def _observe(self) -> tuple[Planner, Situation]:
+    def _observe(self) -> tuple[LocalPlanner, Situation]:
         observer, inputs = self.observer, self._coming_inputs(self.command.tolist())
         points = []
         if self.sample_count:
@@ -167,7 +169,7 @@ class MultilinearMpcPower(MultilinearMpc):
         points = self._points_after(command)
         return self._outputs(points[-1], command), self._temperatures(points)
 
-    def _is_rash(self, plan: Plan) -> bool:
+    def _is_rash(self, plan: NextMove) -> bool:
         if not self.nonlinear_check or plan.move[2] <= _SMALL_RISE * self.command[2]:
             return False
         command = self._made_safe(self.command + plan.move)
@@ -178,7 +180,7 @@ class MultilinearMpcPower(MultilinearMpc):
             or self._outputs(point, command)[0] > _TOLERATED_POWER * self.power_setpoint
         )
 
-    def _plan(self, planner: Planner, situation: Situation) -> Plan | None:
+    def _plan(self, planner: LocalPlanner, situation: Situation) -> NextMove | None:
         """Halve a rise in current while it would drain the anode, or pass the rate limit or the demand.
 
         After idling the anode is nearly empty and reforms slowly. A current well inside the utilisation

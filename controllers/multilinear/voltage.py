@@ -9,7 +9,7 @@ import numpy as np
 from controllers.multilinear.bank import inputs_for_voltage
 from controllers.multilinear.buffer import Buffer, buffer_integrator, drive_of, terminals
 from controllers.multilinear.core import MultilinearMpc
-from controllers.multilinear.planner import Planner, Situation, Tuning
+from controllers.multilinear.planner import BankTuning, LocalPlanner, Situation
 from controllers.multilinear.ringing import Ringing
 from controllers.toolbox.stack_observer import StackObserver
 from controllers.toolbox.stacks import Stack, StackPoint
@@ -95,7 +95,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
         ]
         self._terminals = terminals(self.stack.model)
         self._planned_for: tuple[object, ...] = ()
-        self._planners: dict[int, Planner] = {}
+        self._planners: dict[int, LocalPlanner] = {}
 
     def rest_inputs(self, stack: Stack, current: float) -> StackInputs:
         utilizations = self.target_fuel_utilization, self.max_air_utilization
@@ -140,7 +140,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
     def _calm(self) -> float:
         return float(self.ringing.calm(self._step / self.sample_time))
 
-    def _model_and_planner(self, now: StackPoint, inputs: StackInputs) -> tuple[LinearModel, Planner]:
+    def _model_and_planner(self, now: StackPoint, inputs: StackInputs) -> tuple[LinearModel, LocalPlanner]:
         buffer, rest = self._buffer, self._active.rest
         # The voltage's gain is inverse to each reactant's pressure, so far from its own a model misleads.
         ratios = now.pressure_h2 / rest.pressure_h2, now.pressure_o2 / rest.pressure_o2
@@ -151,13 +151,13 @@ class MultilinearMpcVoltage(MultilinearMpc):
             model.d[2] = self._active.model.d[2]
             if model.d[1, 2] < 0.0:  # a collapsed voltage has no slopes
                 self.off_bank_samples += 1
-                return model, Planner(self._prediction_model(model, buffer), self._tuning(buffer))
+                return model, LocalPlanner(self._prediction_model(model, buffer), self._tuning(buffer))
         # The capacitor is an input, which design() cannot see, so planners are built when first needed.
         if (wanted := (buffer, self._move_delay, self._calm, self.nonlinear_check)) != self._planned_for:
             self._planned_for, self._planners = wanted, {}
         model = self._active.model
         if self.active_model not in self._planners:
-            self._planners[self.active_model] = Planner(
+            self._planners[self.active_model] = LocalPlanner(
                 self._prediction_model(model, buffer), self._tuning(buffer)
             )
         return model, self._planners[self.active_model]
@@ -178,13 +178,13 @@ class MultilinearMpcVoltage(MultilinearMpc):
         needed = np.outer(self._least_per_amp, np.eye(len(a))[-1])  # eq. 5.29, for both gases
         return LinearModel(a, b, np.vstack([c[1:3], -needed, c[0]]), np.vstack([d[1:3], np.eye(2), d[0]]))
 
-    def _tuning(self, buffer: Buffer | None) -> Tuning:
+    def _tuning(self, buffer: Buffer | None) -> BankTuning:
         size, calm = self.size, self._calm
         move_scales = _MOVE_SCALES * [size.fuel, size.air]
         # The moves spread over the horizon, or holding the flows would itself break the rate limit.
         spread = np.geomspace(1, _LAST_MOVE * self.horizon, self.control_horizon) - 1
         penalty = _RATE_PENALTY if calm == 1.0 else _CALM_RATE_PENALTY
-        return Tuning(
+        return BankTuning(
             period=self.sample_time,
             delay=self._move_delay,
             horizon=self.horizon,
@@ -296,7 +296,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
         self.charge_voltage += gain * (voltage - drop - self.charge_voltage)
         return float(self.charge_voltage + drop)
 
-    def _observe(self) -> tuple[Planner, Situation]:
+    def _observe(self) -> tuple[LocalPlanner, Situation]:
         observer, measured, buffer = self.observer, max(self.current, 0.0), self._buffer
         points, charge = [], 0.0
         if self.sample_count:

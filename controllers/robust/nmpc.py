@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from controllers.robust.planner import Limit, Mode, Situation, SqpPlanner, SqpTuning
+from controllers.robust.planner import Limit, Mode, SqpPlanner, SqpSituation, SqpTuning
 from controllers.robust.wiener import WienerModel, WienerParameters, band
 from controllers.toolbox.checks import require_at_most
 from controllers.toolbox.prediction import transition
@@ -183,7 +183,7 @@ class RobustNmpc(WienerParameters, OptimisingController):
         self.lowest_voltage, self.highest_voltage = self.voltage - float(under), self.voltage + float(over)
         return rows
 
-    def observe(self) -> Situation:
+    def observe(self) -> SqpSituation:
         """Bring the model up to this sample. The measured current is taken to date from the last move."""
         applied = np.array([self.command[0], max(self.current, 0.0)])
         if self.sample_count:
@@ -195,7 +195,7 @@ class RobustNmpc(WienerParameters, OptimisingController):
         richest = (
             self.min_fuel_utilization_mode_3 if mode == Mode.MAXIMISE_VOLTAGE else self.min_fuel_utilization
         )
-        return Situation(
+        return SqpSituation(
             mode=mode,
             state=self._until_move @ np.append(self.state, applied),
             inputs=np.array([applied[0], self._feasible_demand])

@@ -56,7 +56,7 @@ class SqpTuning:
 
 
 @dataclass(frozen=True)
-class Situation:
+class SqpSituation:
     mode: Mode
     state: Array  # when the first move arrives
     inputs: Array  # the moves start from these; the current stays as it is while voltage is held
@@ -106,7 +106,7 @@ class SqpPlanner:
         self.forced = states[..., -future.unknowns :].reshape(len(states), 4, moves, 2)
         self.drawn = made.reshape(len(states), moves, 2) * tuning.largest_move[1]
 
-    def plan(self, situation: Situation, guess: Array) -> MoveSequence | None:
+    def plan(self, situation: SqpSituation, guess: Array) -> MoveSequence | None:
         """The best moves from a guess at them, or None if a QP fails."""
         problem = _Sqp(self, situation)
         scale = self.tuning.largest_move[: problem.width]
@@ -126,7 +126,7 @@ class SqpPlanner:
 class _Sqp:
     """Each limit is an excess that must not be positive: a value, and then its gains from the step."""
 
-    def __init__(self, planner: SqpPlanner, situation: Situation) -> None:
+    def __init__(self, planner: SqpPlanner, situation: SqpSituation) -> None:
         self._model, self._tuning, self._situation = planner.model, planner.tuning, situation
         tuning, inputs = planner.tuning, situation.inputs
         self.width = width = 1 if situation.mode == Mode.HOLD_VOLTAGE else 2

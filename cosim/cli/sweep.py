@@ -53,13 +53,13 @@ def sweep_command(
     from cosim.report.verdicts import verdict_counts
     from cosim.study.cases import build_axes, parse_vary
     from cosim.study.folder import REPORT, TABLE
-    from cosim.study.plan import Plan
+    from cosim.study.plan import SweepPlan
     from cosim.study.source import Source
     from cosim.study.sweep import run_sweep
 
     logging.getLogger("distributed.client").disabled = True  # its tracebacks would bury our one line
     source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
-    plan = Plan(source, build_axes(parse_vary(vary), samples, seed), controllers or [])
+    plan = SweepPlan(source, build_axes(parse_vary(vary), samples, seed), controllers or [])
     out = out or Path("results") / f"{plan.first.name}-sweep"
     with progress_bar(f"{plan.first.name}, {len(plan.cases)} cases", len(plan.cases)) as progress:
         outcome = run_sweep(plan, out, jobs, scheduler, timeout, progress, warn)

@@ -14,7 +14,7 @@ from cosim.study.source import Source
 from fmus.version import VERSION
 
 
-class Plan:
+class SweepPlan:
     def __init__(self, source: Source, axes: list[Axis], controllers: Sequence[str]) -> None:
         self._source, self._varied = source, axes
         self._check_keys()

@@ -12,7 +12,7 @@ from cosim.report.sweep_report import write_sweep_report
 from cosim.study.executors import Executor, dask_cluster, local_processes, result_of
 from cosim.study.folder import REPORT, TABLE, SweepFolder
 from cosim.study.job import Job, Result, check_timeout
-from cosim.study.plan import Plan
+from cosim.study.plan import SweepPlan
 from cosim.study.table import RunTable
 from fmus.version import VERSION
 
@@ -29,7 +29,7 @@ class SweepOutcome:
 
 
 def run_sweep(
-    plan: Plan,
+    plan: SweepPlan,
     out: Path,
     jobs: int | None = None,
     scheduler: Any = None,
@@ -79,7 +79,7 @@ def run_sweep(
 
 
 def _results(
-    plan: Plan, waiting: deque[int], executor: Executor, timeout: float | None
+    plan: SweepPlan, waiting: deque[int], executor: Executor, timeout: float | None
 ) -> Iterator[tuple[int, Result]]:
     """Cases as they end. Only a few are resolved ahead, since each may hold a long profile."""
     running: dict[Future[Result], int] = {}
