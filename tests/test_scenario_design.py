@@ -97,6 +97,16 @@ def test_a_size_that_leaves_the_whole_stacks_values_behind_draws_a_warning():
     assert "resistance, anode_volume" in load_scenario("grid-power", {"design": design}).warnings[0]
 
 
+def test_a_number_in_a_users_file_wins_over_a_formula_but_not_over_a_number(tmp_path):
+    path = tmp_path / "tuning.toml"
+    path.write_text("format = 1\n[parameters]\nmax_fuel_flow = 2\nmax_temperature_rate = 0.1")
+    values = load_scenario("dc-voltage", {"components.controller.parameter_file": str(path)}).parts
+    values = values["controller"].values
+    assert (values["max_fuel_flow"], values["max_temperature_rate"], values["max_air_flow"]) == (2, 0.2, 30)
+    ours = load_scenario("grid-power", {"components.controller.parameters.max_current": "rated_current"})
+    assert ours.parts["controller"].values["max_current"] == 455
+
+
 def test_a_component_may_be_named_design(tmp_path):
     path = tmp_path / "a.toml"
     path.write_text('format = 1\nstop = 1\n[components.design]\nfmu = "DirStack"')
@@ -110,7 +120,7 @@ def test_a_component_may_be_named_design(tmp_path):
         ({"design.mass": -1}, "design.mass = -1 is not allowed"),
         ({"design.model": "Inverter"}, "is no shipped stack"),
         ({"design.model": "HydrogenStack"}, "its parameters are for DirStack"),
-        ({"design": {"model": "HydrogenStack"}}, "works with DirStack only"),
+        ({"design": {"model": "HydrogenStack"}, "components.x.fmu": "FlowLimiter"}, "FlowLimiter works with"),
         ({"design.parameter_set": "horalk"}, "did you mean 'horalek'"),
         ({"design.fuel": "wet-methan"}, "did you mean 'wet-methane'"),
         ({"design.fuel": {"h2": 0.5}}, "adds up to 0.5"),

@@ -55,12 +55,17 @@ class Part:
         self, table: ComponentTable | ComponentChange | ControllerTable, key: str, folder: Path
     ) -> None:
         self.step = table.step or self.step
+        stated = set()  # numbers in the user's own file, which a formula is only the default for
         if table.parameter_file is not None:
-            path = shipped_parameter_sets().get(table.parameter_file, folder / table.parameter_file)
+            shipped = shipped_parameter_sets()
+            path = shipped.get(table.parameter_file, folder / table.parameter_file)
             for variable, value in file_parameters(path, self.file.name).items():
                 self.set(variable, value, f"{path}: parameters")
+                if self.figures and type(value) in (int, float) and path not in shipped.values():
+                    stated.add(variable)
         for variable, value in table.parameters.items():
-            self.set(variable, value, f"{key}.parameters")
+            if not (variable in stated and isinstance(value, str)):
+                self.set(variable, value, f"{key}.parameters")
 
     def value_of(self, variable: str) -> Value:
         return self.values.get(
