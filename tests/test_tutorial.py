@@ -1,4 +1,4 @@
-"""The tutorial's answers, from the files as it prints them."""
+"""The tutorial's answer, from the files as it prints them."""
 
 import re
 
@@ -6,7 +6,6 @@ import pytest
 
 import cosim
 from cosim.catalogue import shipped_scenarios
-from cosim.loading.complete_text import complete_text
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs" / "tutorial.md").read_text()
@@ -16,24 +15,21 @@ def block(language):
     return re.search(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)[1]
 
 
-@pytest.mark.filterwarnings("ignore:load.csv")
-@pytest.mark.parametrize(
-    ("answer", "late", "step", "broken"),
-    [(0, 0.0, 10, "supercapacitor.voltage"), (1, 0.95, 100, "rate(stack.temperature)")],
-)
-def test_the_answer_is_enough_and_one_step_less_is_not(tmp_path, answer, late, step, broken):
-    farads = int(re.findall(r"\*\*(\d+) F\*\*", PAGE)[answer])
+@pytest.mark.filterwarnings("error")
+def test_the_answer_is_enough_at_the_worst_moment_and_one_size_less_is_not(tmp_path):
+    farads = int(re.search(r"\*\*(\d+) F\*\*", PAGE)[1])
     (tmp_path / "load.csv").write_text(block("csv"))
-    (tmp_path / "bus.toml").write_text(
-        complete_text(shipped_scenarios()["dc-voltage-supercap"]) + block("toml")
-    )
+    (tmp_path / "bus.toml").write_text(shipped_scenarios()["dc-voltage-supercap"].read_text() + block("toml"))
     cases = cosim.sweep(
         tmp_path / "bus.toml",
-        {"supercapacitor.capacitance": [farads - step, farads]},
-        settings={"controller.max_temperature_rate": 0.19},
+        {"supercapacitor.capacitance": [farads - 100, farads]},
+        settings={"controller.max_temperature_rate": 0.18},
         profile=tmp_path / "load.csv",
-        read={"interpolation": "hold", "start": late},
+        read={"interpolation": "hold", "start": 0.95},
+        stop=290,
         jobs=1,
     )
-    assert list(cases["broken_limits"]) == [broken, ""]
-    assert cases["peak_error"][2] <= 2 and cases["peak_temperature_rate"][2] <= 0.2
+    assert list(cases["peak_error"] <= 2) == list(cases["peak_temperature_rate"] <= 0.2) == [False, True]
+    quoted = [[float(cell) for cell in line.split()] for line in block("text").splitlines()[1:3]]
+    found = cases[["supercapacitor.capacitance", "peak_error", "peak_temperature_rate"]].to_numpy()
+    assert found.tolist() == [pytest.approx(row, rel=0.01) for row in quoted]
