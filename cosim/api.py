@@ -38,7 +38,6 @@ from cosim.loading.components import file_parameters
 from cosim.plant_analysis import Plant
 from cosim.recording.verdict import verdict_of
 from cosim.report.design_report import advice, write_design
-from cosim.report.sweep_report import failures
 from cosim.stack_design import design_study
 from cosim.study.cases import build_axes
 from cosim.study.compare import contenders, run_comparison
@@ -47,6 +46,7 @@ from cosim.study.plan import SweepPlan
 from cosim.study.pool import Pool
 from cosim.study.source import Source
 from cosim.study.sweep import run_sweep
+from cosim.study.sweep_report import failures
 from cosim.study.table import RunTable
 from cosim.tables import ReadOptions, read_table
 from cosim.tables.options import ColumnOptions

@@ -41,8 +41,8 @@ def compare_command(
 ) -> None:
     """Run several controllers on the same plant and seed, into one table and report."""
     from cosim.loading.scenario import parse_settings
-    from cosim.report.compare_report import causes, side_by_side
     from cosim.study.compare import REPORT, contenders, run_comparison
+    from cosim.study.compare_report import causes, side_by_side
     from cosim.study.source import Source
 
     source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)

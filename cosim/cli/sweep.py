@@ -49,13 +49,13 @@ def sweep_command(
 ) -> None:
     """Run a scenario over a grid or random draws of its values. A rerun resumes."""
     from cosim.loading.scenario import parse_settings
-    from cosim.report.sweep_report import cases_table, causes, failures, spread_tables, summary
     from cosim.report.verdicts import verdict_counts
     from cosim.study.cases import build_axes, parse_vary
     from cosim.study.folder import REPORT, TABLE
     from cosim.study.plan import SweepPlan
     from cosim.study.source import Source
     from cosim.study.sweep import run_sweep
+    from cosim.study.sweep_report import cases_table, causes, failures, spread_tables, summary
 
     logging.getLogger("distributed.client").disabled = True  # its tracebacks would bury our one line
     source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)

@@ -10,7 +10,7 @@ from cosim.errors import InputError, writing_to
 from cosim.fmu.file import is_path
 from cosim.loading.components import CONTROLLER, offered_controllers
 from cosim.loading.scenario import Scenario
-from cosim.report.compare_report import write_compare_report
+from cosim.study.compare_report import write_compare_report
 from cosim.study.job import Job, Result, check_timeout
 from cosim.study.pool import Pool
 from cosim.study.source import Source

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.report.sweep_report import write_sweep_report
 from cosim.study.executors import Executor, dask_cluster, local_processes, result_of
 from cosim.study.folder import REPORT, TABLE, SweepFolder
 from cosim.study.job import Job, Result, check_timeout
 from cosim.study.plan import SweepPlan
+from cosim.study.sweep_report import write_sweep_report
 from cosim.study.table import RunTable
 from fmus.version import VERSION
 

@@ -12,9 +12,9 @@ from cosim.loading.scenario import Scenario
 from cosim.recording.verdict import STACK_HARMED
 from cosim.report.kpi_tables import quantity, yes_or_no
 from cosim.report.page import Section, Table, Text, write_page
-from cosim.report.sweep_plots import MOST_POINTS, sweep_figures
 from cosim.report.verdicts import verdict_banner
 from cosim.study.cases import Axis, value_text
+from cosim.study.sweep_plots import MOST_POINTS, sweep_figures
 from cosim.study.table import RunTable
 from fmus.version import VERSION
 
