@@ -42,13 +42,16 @@ def test_a_loop_warns_if_its_gain_over_one_exchange_is_above_one(tmp_path, step,
     assert all(f"{max(step, 0.2):g} s communication step, between 60 and 140 A" in text for text in warnings)
 
 
-def warned(values, size=10**9):
-    components = {name: Component("Gain", 1) for name in "ab"}
-    watch = OscillationWatch(System(1.0, components, {}, [Wire("a.level", "b.given")]), {})
+def warned(values, size=10**9, feeder=1):
+    components = {"a": Component("Gain", 1), "b": Component("Gain", 1), "c": Component("Gain", feeder)}
+    wires = [Wire("a.level", "b.given"), Wire("c.level", "a.given")]
+    watch = OscillationWatch(System(1.0, components, {}, wires), {})
     ticks = np.arange(len(values))
     for first in range(0, len(values), size):
         part = slice(first, first + size)
-        watch.add({"time": 1.0 * ticks[part], "a.level": values[part]}, ticks[part])
+        watch.add(
+            {"time": 1.0 * ticks[part], "a.level": values[part], "c.level": 0.0 * ticks[part]}, ticks[part]
+        )
     return watch.warnings()
 
 
@@ -71,6 +74,11 @@ def test_any_short_cycle_is_found_on_a_ramp_whatever_the_chunks(period, size):
 )
 def test_these_are_no_oscillation(values):
     assert warned(values) == []
+
+
+def test_the_ripple_from_a_slower_input_needs_a_wider_swing():
+    ripple = (-1.0) ** STEPS
+    assert warned(100 + ripple) and not warned(100 + ripple, feeder=2) and warned(100 + 5 * ripple, feeder=2)
 
 
 @pytest.mark.parametrize("held", [1, 2, 4])

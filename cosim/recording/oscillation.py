@@ -14,6 +14,7 @@ _LONGEST = 16  # steps after which the pattern must repeat
 _TURNS = 5  # in each half of a span, so a cycle takes at most about 12 steps
 _STREAK = 40  # turns in spans that follow each other; held noise can repeat by chance over fewer
 _SWING = 0.01  # of the largest value that the wire has carried
+_FED_SWING = 0.05  # if a slower component feeds its source, since that staircase leaves a ripple of its own
 _ROUND_OFF = 1e-9
 _LIKENESS = 0.85  # correlation with itself a cycle later; for noise that is 0 with a deviation near 0.2
 _MOST_NAMED = 3
@@ -32,10 +33,16 @@ class OscillationWatch:
             if not wire.source.startswith(f"{SIGNALS}."):
                 step = max(step_of(system, wire.source), step_of(system, wire.target))
                 self._wires.setdefault(step, {}).setdefault(wire.source, wire.target)
+        self._fed: dict[str, int] = {}  # component -> the longest step among its inputs
+        for wire in system.wires:
+            component = wire.target.partition(".")[0]
+            self._fed[component] = max(self._fed.get(component, 0), step_of(system, wire.source))
         self._rest = {step: np.empty((len(wires) + 1, 0)) for step, wires in self._wires.items()}
         self._sizes = {step: np.zeros((len(wires) + 1, 1)) for step, wires in self._wires.items()}
         self._streaks: dict[str, tuple[float, int, float]] = {}  # source -> start, turns, next span's start
-        self._found: dict[str, tuple[float, float, str]] = {}  # source -> time, minus its swing, and text
+        self._found: dict[
+            str, tuple[float, int, float, str]
+        ] = {}  # source -> start, minus turns and swing, text
 
     def add(self, chunk: Mapping[str, Array], ticks: Array) -> None:
         for step, wires in self._wires.items():
@@ -52,7 +59,8 @@ class OscillationWatch:
         highest, lowest = spans.max(axis=2), spans.min(axis=2)
         sizes = np.maximum.accumulate(np.fmax(np.fmax(highest, -lowest), self._sizes[step]), axis=1)
         self._sizes[step] = sizes[:, -1:]
-        least = _SWING * sizes + _ROUND_OFF
+        fed = np.array([[self._fed.get(name.partition(".")[0], 0) > step] for name in names])
+        least = np.where(fed, _FED_SWING, _SWING) * sizes + _ROUND_OFF
         wires, numbers = np.nonzero(highest - lowest > least)
         moves = np.diff(spans[wires, numbers])
         halves = moves.reshape(-1, 2, _SPAN // 2)
@@ -78,7 +86,7 @@ class OscillationWatch:
                     f"{self._system.seconds(step):g} s communication step, between {late.min():.4g} and "
                     f"{late.max():.4g}{'' if unit in ('', '1') else ' ' + unit}, from about {began:g} s"
                 )
-                self._found[source] = began, -swings[index, 1] / sizes[wire, number], text
+                self._found[source] = began, -turns[index, 1], -swings[index, 1] / sizes[wire, number], text
 
     def warnings(self) -> list[str]:
         """One for the run, since the wires of a loop oscillate together."""
@@ -87,7 +95,7 @@ class OscillationWatch:
         first, *others = sorted(self._found, key=self._found.__getitem__)
         named = ", ".join(others[:_MOST_NAMED]) + (" and more" if others[_MOST_NAMED:] else "")
         return [
-            f"{self._found[first][2]}{f' (as do {named})' if others else ''}: "
+            f"{self._found[first][-1]}{f' (as do {named})' if others else ''}: "
             "the coupling may be unstable, so shorten the steps and see whether the results change"
         ]
 
