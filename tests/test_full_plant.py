@@ -26,6 +26,16 @@ def compared(tmp_path_factory):
 
 def test_one_table_scores_all_five(compared):
     assert compared[0].splitlines()[0].split() == ["KPI", *CONTROLLERS]
+    assert compared[0].splitlines()[1].startswith("Verdict")
+
+
+@pytest.mark.parametrize("controller", CONTROLLERS)
+def test_the_verdict_follows_the_rate_and_the_utilisation(compared, controller):
+    run = compared[1][controller]
+    broken = (
+        run["stack.temperature"].diff(10).abs().max() > 0.205 or run["stack.fuel_utilization"].max() > 0.9
+    )
+    assert run.document["verdict"] == ("limits broken" if broken else "ok")
 
 
 @pytest.mark.parametrize("controller", CONTROLLERS)

@@ -10,23 +10,10 @@ from cosim.engine.system import Component, System, Wire
 from cosim.loading.scenario import load_scenario
 from cosim.recording.oscillation import OscillationWatch
 from cosim.simulation import simulate
-from fmus import Block, Input, Output, Parameter
 from fmus.fmi.builder import build_fmu
+from tests.verdict_models import Gain
 
 STEPS = np.arange(400)
-
-
-class Gain(Block):
-    given = Input(0.0, "A", "Input")
-    push = Input(0.0, "A", "Added to the output")
-    level = Output("A", "Output, between 60 and 140")
-    gain = Parameter(1.0, "1", "On the input's distance from 100")
-
-    def initialise(self):
-        self.level = 100.0
-
-    def step(self, duration):
-        self.level = min(max(100.0 + self.gain * (self.given - 100.0) + self.push, 60.0), 140.0)
 
 
 @pytest.mark.parametrize(("step", "gain"), [(0.2, -1.5), (0.05, -1.5), (0.3, -1.5), (0.2, -0.7)])

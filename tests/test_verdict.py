@@ -11,11 +11,11 @@ from cosim.export import export_scenario
 from cosim.loading.scenario import load_scenario
 from cosim.recording.verdict import verdict_of
 from cosim.simulation import simulate
-from fmus import Block, Input, Output, Status
 from fmus.fmi.builder import build_fmu
 from fmus.physics.constants import FARADAY
 from tests.support import ROOT, cli
 from tests.test_carbon import reference
+from tests.verdict_models import OwnStack
 
 STARVED, COLLAPSED, CARBON = "fuel or air starvation", "collapsed voltage", "graphite is stable in the fuel"
 # DirStack's default flows: 0.38 mol/s of a fuel that gives 0.99 H2, for 384 cells.
@@ -116,23 +116,6 @@ def test_the_worst_temperature_between_inlet_and_stack_decides_for_a_feed(scenar
     expected = [reference({"CH4": 1, "H2O": 1.25}, temperature, pressure) for temperature in temperatures]
     assert max(expected[0], expected[-1]) < 1
     assert harm["worst"] == pytest.approx(max(expected), rel=0.02)
-
-
-class OwnStack(Block):
-    fault = Input(0.0, "1", "Which output goes wrong")
-    carbon_activity = Output("1", "Of the gas")
-    oxidation_margin = Output("V", "Of the anode")
-    cell_voltage = Output("V", "Of one cell")
-    cold = Output("K", "Always 0")
-
-    def initialise(self):
-        self.step(0.0)
-
-    def step(self, duration):
-        self.carbon_activity = 1.01 if self.fault == 1 else 0.99
-        self.oxidation_margin = -0.001 if self.fault == 2 else 0.001
-        self.cell_voltage = 0.29 if self.fault == 3 else 0.31
-        self.status = Status.STARVED if self.fault == 4 else Status.FALLBACK
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.catalogue import FMUS
 from cosim.loading.components import Part
+from cosim.recording.steps import Rows
 from fmus.block import Block, Status
 from fmus.numerics.arrays import Array
 from fmus.physics.carbon import carbon_activity
@@ -120,17 +121,17 @@ class _Judged:
         if own_status and "status" in outputs and (self.rules or file.name not in FMUS):
             self.rules.append(_REPORTED)
 
-    def harmed(self, chunk: Mapping[str, Array]) -> Iterator[tuple[Rule, Array, Array]]:
+    def harmed(self, chunk: Mapping[str, Array]) -> Iterator[tuple[Rule, Array, Rows]]:
         """Each rule that is broken, with its measure and the rows in which it is."""
         values: Values = self._parameters | {key: chunk[column] for key, column in self._columns.items()}
         # The utilisation comes from the same step as the voltage. The current is already that of the next.
         loaded = values.get("fuel_utilization", values.get("current", 1.0)) > 0.0
-        explained = False
+        explained = np.zeros(len(chunk["time"]), bool)
         for rule in self.rules:
             measure = values[rule.name] if rule.measure is None else rule.measure(values)
             rows = ((measure > rule.above) | (measure < rule.below)) & (loaded if rule.under_load else True)
             if rule is _REPORTED:
-                rows &= np.logical_not(explained)
+                rows &= ~explained
             if rows.any():
                 explained = explained | rows
                 yield rule, measure, rows
@@ -152,7 +153,7 @@ class HarmWatch:
     def add(self, chunk: Mapping[str, Array]) -> None:
         time = chunk["time"]
         for judged in self._judged:
-            causes: dict[str, Array] = {}
+            causes: dict[str, Rows] = {}
             for rule, measure, rows in sorted(judged.harmed(chunk), key=lambda found: found[2].argmax()):
                 causes[rule.cause] = rows | causes.get(rule.cause, False)
                 worst = max if rule.above < np.inf else min

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from cosim.engine.system import SIGNALS, System
 from cosim.recording.steps import step_of
@@ -44,7 +45,7 @@ class OscillationWatch:
             str, tuple[float, int, float, str]
         ] = {}  # source -> start, minus turns and swing, text
 
-    def add(self, chunk: Mapping[str, Array], ticks: Array) -> None:
+    def add(self, chunk: Mapping[str, Array], ticks: NDArray[np.int64]) -> None:
         for step, wires in self._wires.items():
             names, fresh = ["time", *wires], ticks % step == 0
             values = np.hstack([self._rest[step], np.array([chunk[name][fresh] for name in names])])

@@ -1,9 +1,12 @@
 """What follows from a variable's values at its own steps, whichever rows are recorded."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cosim.engine.system import System
 from fmus.numerics.arrays import Array
+
+Rows = NDArray[np.bool_]  # which rows of a chunk
 
 
 def step_of(system: System, column: str) -> int:
@@ -25,7 +28,7 @@ class WindowRate:
         self._values: Array = np.empty(0)
         self._rate = 0.0
 
-    def of(self, time: Array, values: Array, fresh: Array) -> Array:
+    def of(self, time: Array, values: Array, fresh: Rows) -> Array:
         """The rate in each row. `fresh` marks the rows at which a step has ended; the others hold."""
         window, known, ends = self._window, len(self._times), time[fresh]
         if not len(ends):
