@@ -31,7 +31,7 @@ class OscillationWatch:
         self._system, self._units = system, units
         self._wires: dict[int, dict[str, str]] = {}  # the step of the slower end -> source -> a target
         for wire in system.wires:
-            if not wire.source.startswith(f"{SIGNALS}."):
+            if not wire.text and not wire.source.startswith(f"{SIGNALS}."):
                 step = max(step_of(system, wire.source), step_of(system, wire.target))
                 self._wires.setdefault(step, {}).setdefault(wire.source, wire.target)
         self._fed: dict[str, int] = {}  # component -> the longest step among its inputs
