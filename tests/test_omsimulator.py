@@ -66,7 +66,8 @@ def test_an_export_has_nothing_that_it_refuses(name, tmp_path):
     assert_acceptable(export_scenario(load_scenario(name), "ssp", tmp_path)[0])
 
 
-def test_what_it_cannot_take_of_a_users_system_is_named(tmp_path):
+def test_what_it_cannot_take_of_a_users_system_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("STRICT_TRACE", str(tmp_path / "trace"))
     shutil.copy(build_fmu(Tank), tmp_path)
     pack(tmp_path / "strict.fmu")
     (tmp_path / "own.toml").write_text(
