@@ -60,14 +60,14 @@ def test_our_master_takes_the_steps_back_and_may_change_them(tmp_path):
     path, warnings = export_scenario(original, "ssp", tmp_path)
     with (
         zipfile.ZipFile(path) as archive,
-        Instance(archive.extract("resources/controller.fmu", tmp_path)) as fmu,
+        Instance(archive.extract("resources/stack.fmu", tmp_path)) as fmu,
     ):
         assert fmu["communication_step"] == 0.1 and warnings == original.warnings
     again = load_scenario(path, {"components.inverter.step": 0.025})
     system = again.system
     assert {name: system.seconds(c.step) for name, c in system.components.items()} == {
-        "controller": 0.1, "stack": 0.05, "inverter": 0.025,
+        "controller": 0.05, "stack": 0.1, "inverter": 0.025,
     }  # fmt: skip
-    assert system.components["controller"].values["communication_step"] == 0.0
+    assert system.components["stack"].values["communication_step"] == 0.0
     _, warnings = export_scenario(again, "ssp", tmp_path / "again.ssp")
-    assert [warning.split()[4] for warning in warnings] == ["stack"]  # which now is slower than the base step
+    assert [warning.split()[4] for warning in warnings] == ["controller"]  # which now is slower than the base step

@@ -135,9 +135,9 @@ def test_every_scenario_runs_with_no_error(name, tmp_path):
 def test_a_clamped_input_is_logged_and_does_not_end_the_run(tmp_path):
     shutil.copy(build_fmu(Tank), tmp_path)
     (tmp_path / "full.toml").write_text(
-        'format = 1\nstop = 2\nconnections = ["source.amount -> tank.inflow"]\n'
+        'format = 1\nstop = 2\nconnections = ["signals.flow -> tank.inflow"]\n'
         'components.tank = { fmu = "Tank.fmu", step = 0.5 }\n'
-        'components.source = { fmu = "Tank.fmu", step = 0.5, parameters = { first = 9.5 } }'
+        'signals.flow = { value = 9.5, steps = [[0.5, 12]] }'
     )
     path, _ = export_scenario(load_scenario(tmp_path / "full.toml"), "ssp", tmp_path)
     theirs, log = omsimulator(path, 2, ["tank.amount"])
