@@ -40,3 +40,15 @@ class Site(Block):
         load = 40e3 if self.time < 100 else 75e3 if self.time < 400 else 50e3
         self.shortfall += (load - self.supply) * duration
         self.demand = min(max(load + self.shortfall / 1800, 25e3), 100e3)
+
+
+class Tap(Block):
+    """Opens further than a Tank can take."""
+
+    flow = Output("mol/s", "Flow out")
+
+    def initialise(self):
+        self.flow = 9.5
+
+    def step(self, duration):
+        self.flow = 12.0

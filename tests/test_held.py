@@ -70,4 +70,4 @@ def test_our_master_takes_the_steps_back_and_may_change_them(tmp_path):
     }  # fmt: skip
     assert system.components["stack"].values["communication_step"] == 0.0
     _, warnings = export_scenario(again, "ssp", tmp_path / "again.ssp")
-    assert [warning.split()[4] for warning in warnings] == ["controller"]  # which now is slower than the base step
+    assert [warning.split()[4] for warning in warnings] == ["controller"]  # now slower than the base step

@@ -16,7 +16,7 @@ from cosim.loading.scenario import load_scenario
 from cosim.simulation import simulate
 from fmus.fmi.builder import build_fmu
 from tests.fmi_host import require_launcher
-from tests.fmi_models import Site, Tank
+from tests.fmi_models import Site, Tank, Tap
 from tests.strict_fmu import pack
 from tests.support import ROOT, Run, python
 from tests.test_export_masters import assert_agrees, exported
@@ -133,11 +133,12 @@ def test_every_scenario_runs_with_no_error(name, tmp_path):
 
 @needs_it
 def test_a_clamped_input_is_logged_and_does_not_end_the_run(tmp_path):
-    shutil.copy(build_fmu(Tank), tmp_path)
+    for model in (Tank, Tap):
+        shutil.copy(build_fmu(model), tmp_path)
     (tmp_path / "full.toml").write_text(
-        'format = 1\nstop = 2\nconnections = ["signals.flow -> tank.inflow"]\n'
+        'format = 1\nstop = 2\nconnections = ["tap.flow -> tank.inflow"]\n'
         'components.tank = { fmu = "Tank.fmu", step = 0.5 }\n'
-        'signals.flow = { value = 9.5, steps = [[0.5, 12]] }'
+        'components.tap = { fmu = "Tap.fmu", step = 0.5 }'
     )
     path, _ = export_scenario(load_scenario(tmp_path / "full.toml"), "ssp", tmp_path)
     theirs, log = omsimulator(path, 2, ["tank.amount"])
