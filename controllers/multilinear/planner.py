@@ -79,7 +79,7 @@ class LocalPlanner:
         # The windows lie between the first two samples' rates. What they do with no move is in the bounds.
         windows = np.pad(self._windows.rows, [(0, 0), (rate.shape[1] - future.unknowns, 0)])
         self._near_rates = near = np.concatenate([rate[:1], windows, rate[1:2]])
-        self._second = 1 + np.count_nonzero(self._windows.samples == 0)
+        self._second = 1 + int(np.count_nonzero(self._windows.samples == 0))
         # What `_solve` reads from a solution, in one product.
         self._read = np.concatenate([near[: self._second], future.moves[0], outputs[0, -1:], temperature[1:]])
 
