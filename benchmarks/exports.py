@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measure import command_cost, show
 from cosim.doctor.hosts import compile_host, host_arguments
-from cosim.fmu.file import open_fmu, unpack
+from cosim.fmu_loader.file import open_fmu, unpack
 from cosim.loading.scenario import load_scenario
 
 

@@ -30,8 +30,8 @@ from cosim.checking import checked
 from cosim.errors import InputError as InputError
 from cosim.errors import RunError as RunError
 from cosim.export import export_scenario
-from cosim.fmu.file import is_path, open_fmu
-from cosim.fmu.user_blocks import models_named
+from cosim.fmu_loader.file import is_path, open_fmu
+from cosim.fmu_loader.user_blocks import models_named
 from cosim.identification import identify_file
 from cosim.identification.log_file import Scales
 from cosim.loading.components import file_parameters
@@ -51,8 +51,8 @@ from cosim.study.table import RunTable
 from cosim.tables import ReadOptions, read_table
 from cosim.tables.options import ColumnOptions
 from fmus.files import filling
-from fmus.fmi.builder import build_fmu
-from fmus.fmi.launcher import host_warning
+from fmus.fmu_builder.builder import build_fmu
+from fmus.fmu_builder.launcher import host_warning
 from fmus.version import VERSION
 
 __version__ = VERSION

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cosim.catalogue import FMUS, model_of
 from cosim.errors import InputError
-from cosim.fmu.live_blocks import fmu_of
+from cosim.fmu_loader.live_blocks import fmu_of
 from cosim.tables.frames import saved
 from fmus.block import Block
 

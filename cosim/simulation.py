@@ -14,7 +14,7 @@ from typing import Any
 from cosim.engine.master import Master
 from cosim.engine.slave import Slave
 from cosim.errors import InputError, RunError, writing_to
-from cosim.fmu.slave import FmuSlave
+from cosim.fmu_loader.slave import FmuSlave
 from cosim.interrupts import deferred_interrupt
 from cosim.loading.components import CONTROLLER
 from cosim.loading.scenario import Scenario

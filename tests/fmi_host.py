@@ -14,8 +14,8 @@ from fmpy.logging import addLoggerProxy
 
 from cosim.catalogue import model_of
 from cosim.doctor.hosts import compile_host, host_arguments
-from cosim.fmu.file import open_fmu
-from fmus.fmi.builder import build_fmu
+from cosim.fmu_loader.file import open_fmu
+from fmus.fmu_builder.builder import build_fmu
 from tests.support import require
 
 OK, WARNING, DISCARD, ERROR = range(4)

@@ -9,7 +9,7 @@ import pytest
 from fmpy.validation import validate_fmu
 
 import cosim
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from tests.support import ROOT, python
 from tests.toy_study import Lag, write_toy
 

@@ -11,7 +11,7 @@ import time
 import pytest
 
 from cosim.catalogue import FMUS, model_of, shipped_scenarios
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from fmus.version import VERSION
 from tests.support import ROOT, Run, cli, python, rendered, run_scenario
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import cosim
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from tests.support import cli, rendered
 from tests.toy_study import Lag, final_level, write_toy
 

@@ -115,7 +115,7 @@ LOADS = [(300, 0.71, 9.0), (100, 0.24, 0.8), (500, 1.2, 9.5), (250, 0.57, 2.0)]
 STEP_THE_FMU = """
 import json, sys
 from fmpy import extract, instantiate_fmu, read_model_description
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from fmus.plant.dir_stack import DirStack
 
 path, (step, count, loads) = str(build_fmu(DirStack)), json.loads(sys.argv[1])

@@ -16,7 +16,7 @@ from cosim.loading.components import offered_controllers
 from cosim.loading.scenario import load_scenario
 from cosim.simulation import simulate
 from fmus import Status
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from tests.fmi_host import ERROR, OK, Instance, built, c_host, described, require_launcher
 from tests.fmi_models import Tank
 from tests.support import ROOT, Run, cli, run_scenario

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fmus import Status
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from fmus.snapshot import deserialise, serialise
 from tests.fmi_host import ERROR, OK, WARNING, Instance, built, require_launcher
 from tests.fmi_models import Tank

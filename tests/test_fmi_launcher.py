@@ -9,8 +9,8 @@ from pathlib import Path
 import fmpy
 import pytest
 
-from fmus.fmi import launcher
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder import launcher
+from fmus.fmu_builder.builder import build_fmu
 from tests.fmi_host import Instance, built, c_host, described, require_launcher
 from tests.fmi_models import Tank
 from tests.support import cli, python

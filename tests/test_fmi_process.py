@@ -4,7 +4,7 @@ import textwrap
 
 import pytest
 
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from tests.fmi_host import built, require_launcher
 from tests.fmi_models import Tank
 from tests.support import ROOT, python
@@ -43,7 +43,7 @@ def test_two_builds_of_one_model_and_a_hosts_own_modules_keep_apart(tmp_path):
     (tmp_path / "edited.py").write_text(
         (ROOT / "tests" / "fmi_models.py").read_text().replace("sum(self.history)", "2 * sum(self.history)")
     )
-    script = "import edited, fmus.fmi.builder as builder; print(builder.build_fmu(edited.Tank))"
+    script = "import edited, fmus.fmu_builder.builder as builder; print(builder.build_fmu(edited.Tank))"
     edited = succeeds(script, cwd=tmp_path).strip()
     for module in ("fmus", "controllers", "cosim", "pythonfmu"):
         (tmp_path / f"{module}.py").write_text("owner = 'host'")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from cosim.errors import InputError
-from cosim.fmu.file import open_fmu, unpack
+from cosim.fmu_loader.file import open_fmu, unpack
 from tests.strict_fmu import BINARY, pack
 from tests.support import Run, cli, python
 

@@ -14,7 +14,7 @@ from cosim.catalogue import shipped_scenarios
 from cosim.export import export_scenario
 from cosim.loading.scenario import load_scenario
 from cosim.simulation import simulate
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from tests.fmi_host import require_launcher
 from tests.fmi_models import Site, Tank, Tap
 from tests.strict_fmu import pack

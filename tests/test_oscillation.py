@@ -10,7 +10,7 @@ from cosim.engine.system import Component, System, Wire
 from cosim.loading.scenario import load_scenario
 from cosim.recording.oscillation import OscillationWatch
 from cosim.simulation import simulate
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from tests.verdict_models import Gain
 
 STEPS = np.arange(400)

@@ -3,7 +3,7 @@
 import pytest
 
 from cosim.errors import InputError
-from cosim.fmu.user_blocks import models_named
+from cosim.fmu_loader.user_blocks import models_named
 from cosim.loading.scenario import load_scenario
 from tests.strict_fmu import pack
 from tests.support import ROOT, cli

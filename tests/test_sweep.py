@@ -14,7 +14,7 @@ import pytest
 
 import cosim
 from cosim.study import pool
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from tests.support import ROOT, cli, rendered
 from tests.toy_study import SCENARIO, Lag, final_level, wait_for, write_toy
 

@@ -14,7 +14,7 @@ import cosim
 from cosim.loading.scenario import load_scenario
 from cosim.study import executors
 from cosim.study.job import Job
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from tests.support import cli
 from tests.toy_study import Lag, final_level, wait_for, write_toy
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim.errors import InputError
-from cosim.limits import MAX_TABLE_BYTES, MAX_TABLE_ROWS
+from cosim.input_sizes import MAX_TABLE_BYTES, MAX_TABLE_ROWS
 from cosim.tables import ReadOptions, read_table
 from cosim.tables.labels import time_unit_in, unit_in
 

@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 import pytest
 
 from cosim.errors import InputError
-from cosim.limits import MAX_TOML_BYTES
+from cosim.input_sizes import MAX_TOML_BYTES
 from cosim.loading.scenario import load_scenario
 from cosim.loading.toml_file import read_toml
 from cosim.recording.spreadsheet import spreadsheet_text

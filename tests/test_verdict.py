@@ -11,7 +11,7 @@ from cosim.export import export_scenario
 from cosim.loading.scenario import load_scenario
 from cosim.recording.verdict import verdict_of
 from cosim.simulation import simulate
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from fmus.physics.constants import FARADAY
 from tests.support import ROOT, cli
 from tests.test_carbon import reference

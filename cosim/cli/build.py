@@ -21,9 +21,9 @@ def build_command(
     out: Annotated[Path, typer.Option(metavar="DIR")] = Path("build/fmus"),
 ) -> None:
     """Build FMUs into DIR/<Name>.fmu."""
-    from cosim.fmu.user_blocks import models_named
-    from fmus.fmi.builder import build_fmu
-    from fmus.fmi.launcher import host_warning
+    from cosim.fmu_loader.user_blocks import models_named
+    from fmus.fmu_builder.builder import build_fmu
+    from fmus.fmu_builder.launcher import host_warning
 
     models = models_named(names or [])
     with writing_to(out):

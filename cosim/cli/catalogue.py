@@ -45,7 +45,7 @@ def show_command(
 
 def _show_file(name: str) -> None:
     """A user's FMU, or their scenario as it would run, which also checks it."""
-    from cosim.fmu.file import is_path, open_fmu
+    from cosim.fmu_loader.file import is_path, open_fmu
     from cosim.loading.scenario import load_scenario
 
     if is_path(name):

@@ -35,7 +35,7 @@ def export_command(
     from cosim.export import export_scenario
     from cosim.loading.scenario import parse_settings
     from cosim.study.source import Source
-    from fmus.fmi.launcher import host_warning
+    from fmus.fmu_builder.launcher import host_warning
 
     source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
     scenario = source.load(controller)

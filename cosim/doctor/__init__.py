@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from fmus.fmi.probe import NO_LIBRARY, PACKAGES, shared_library
+from fmus.fmu_builder.probe import NO_LIBRARY, PACKAGES, shared_library
 
 _SAMPLE = "MultilinearMpcPower"  # it needs every package
 _REQUIREMENTS = {**PACKAGES, "pythonfmu": "pythonfmu==0.7.0", "fmpy": "fmpy>=0.3.32,<0.4"}
@@ -63,7 +63,7 @@ def _package(name: str, requirement: str) -> Finding:
 
 
 def _launcher() -> Iterator[Finding]:
-    from fmus.fmi.launcher import OTHER_HOSTS, CompileError, compiler, launcher
+    from fmus.fmu_builder.launcher import OTHER_HOSTS, CompileError, compiler, launcher
 
     if library := shared_library():
         yield Finding("libpython", "ok", str(library))
@@ -84,8 +84,8 @@ def _fmu(fmu: str) -> Iterator[Finding]:
 
     from cosim.doctor.hosts import HostError, run_in_c_host, run_in_python_host
     from cosim.errors import InputError
-    from cosim.fmu.file import open_fmu
-    from fmus.fmi.launcher import CompileError
+    from cosim.fmu_loader.file import open_fmu
+    from fmus.fmu_builder.launcher import CompileError
 
     try:
         file = open_fmu(fmu)

@@ -11,9 +11,9 @@ from pathlib import Path
 import fmpy
 
 from cosim.engine.slave import SlaveEnded, SlaveError
-from cosim.fmu.file import FmuFile, open_fmu, unpack
-from cosim.fmu.slave import FmuSlave
-from fmus.fmi.launcher import compile_c, compiler
+from cosim.fmu_loader.file import FmuFile, open_fmu, unpack
+from cosim.fmu_loader.slave import FmuSlave
+from fmus.fmu_builder.launcher import compile_c, compiler
 
 _STEPS = 3
 _PATIENCE = 300  # s

@@ -8,7 +8,7 @@ from cosim.export.osp import write_osp
 from cosim.export.plans import closed_loop_fmu, identifier
 from cosim.export.ssp import ssp_warnings, write_ssp
 from cosim.loading.scenario import Scenario
-from fmus.fmi.cache import drafted
+from fmus.fmu_builder.cache import drafted
 
 
 def export_scenario(scenario: Scenario, format: str, out: Path | None = None) -> tuple[Path, list[str]]:

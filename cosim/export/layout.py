@@ -18,12 +18,12 @@ from cosim.export.plans import (
     signal_source_fmu,
     start_value,
 )
-from cosim.fmu.file import FmuFile, is_path, open_fmu
-from cosim.fmu.slave import FmuSlave
+from cosim.fmu_loader.file import FmuFile, is_path, open_fmu
+from cosim.fmu_loader.slave import FmuSlave
 from cosim.loading.scenario import Scenario
 from fmus.declarations import Value
-from fmus.fmi.builder import build_fmu
-from fmus.fmi.description import TYPE_NAMES
+from fmus.fmu_builder.builder import build_fmu
+from fmus.fmu_builder.description import TYPE_NAMES
 from fmus.held import STEP_PARAMETER
 
 Port = tuple[str, str]  # component and variable

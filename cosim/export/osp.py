@@ -4,8 +4,8 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement
 
 from cosim.export.layout import Layout
-from fmus.fmi.cache import drafted
-from fmus.fmi.description import TYPE_NAMES, value_text, xml_bytes
+from fmus.fmu_builder.cache import drafted
+from fmus.fmu_builder.description import TYPE_NAMES, value_text, xml_bytes
 
 _FOLDER = "resources"
 

@@ -14,11 +14,11 @@ from cosim.engine.composite import PLAN_FILE, PLAN_FORMAT, Composite, composite,
 from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Component, System, Wire
 from cosim.errors import InputError
-from cosim.fmu.file import is_path
+from cosim.fmu_loader.file import is_path
 from cosim.loading.scenario import Scenario
 from fmus.block import Block
 from fmus.declarations import Value, Variable
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 from fmus.held import STEP_PARAMETER, held
 from fmus.runner import ModelError, Runner
 from fmus.units import base_exponents

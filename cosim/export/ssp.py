@@ -12,8 +12,8 @@ from cosim.loading.scenario import Scenario
 from cosim.loading.ssp_file import SCORING_FILE, SCORING_KEYS, STRUCTURE_FILE
 from cosim.loading.ssp_steps import STEPS_NAMESPACE, STEPS_OWNER, STEPS_VERSION
 from fmus.declarations import Value
-from fmus.fmi.cache import write_archive
-from fmus.fmi.description import TYPE_NAMES, value_text, xml_bytes
+from fmus.fmu_builder.cache import write_archive
+from fmus.fmu_builder.description import TYPE_NAMES, value_text, xml_bytes
 from fmus.held import STEP_PARAMETER
 from fmus.version import VERSION
 

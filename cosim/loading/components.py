@@ -7,8 +7,8 @@ from typing import Any
 
 from cosim.catalogue import shipped_parameter_sets
 from cosim.errors import InputError
-from cosim.fmu.file import FmuFile, is_path, open_fmu
-from cosim.limits import MAX_COMPONENTS
+from cosim.fmu_loader.file import FmuFile, is_path, open_fmu
+from cosim.input_sizes import MAX_COMPONENTS
 from cosim.loading.formulas import Figures, evaluate
 from cosim.loading.schema import ComponentChange, ComponentTable, ControllerTable, ParameterFile, ScenarioFile
 from cosim.loading.toml_file import read_toml, validated

@@ -6,8 +6,8 @@ from typing import Any
 
 from cosim.catalogue import shipped_parameter_sets
 from cosim.errors import InputError
-from cosim.fmu.file import is_path
-from cosim.limits import MAX_EXTENDS
+from cosim.fmu_loader.file import is_path
+from cosim.input_sizes import MAX_EXTENDS
 from cosim.loading.schema import FORMAT
 from cosim.loading.toml_file import read_toml
 from fmus.naming import suggest

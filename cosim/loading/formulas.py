@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from cosim.errors import InputError
-from cosim.limits import MAX_FORMULA_LENGTH
+from cosim.input_sizes import MAX_FORMULA_LENGTH
 from fmus.naming import suggest
 
 Figures = Mapping[str, float]

@@ -8,7 +8,7 @@ import numpy as np
 
 from cosim.engine.signals import Signal
 from cosim.errors import InputError
-from cosim.fmu.archive import version_of
+from cosim.fmu_loader.archive import version_of
 from cosim.loading.schema import ProfileTable
 from cosim.tables import Column, ReadOptions, Series, read_table
 from cosim.tables.energy import mean_power

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from cosim.engine.system import System
 from cosim.errors import InputError
-from cosim.limits import MAX_RECORDED_VALUES, MAX_STEPS
+from cosim.input_sizes import MAX_RECORDED_VALUES, MAX_STEPS
 from cosim.loading.components import Part
 from cosim.loading.schema import ScenarioFile
 

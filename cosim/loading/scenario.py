@@ -13,7 +13,7 @@ from cosim.catalogue import shipped_parameter_sets, shipped_scenarios
 from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Component, System
 from cosim.errors import InputError
-from cosim.fmu.file import FmuFile, is_path, open_fmu
+from cosim.fmu_loader.file import FmuFile, is_path, open_fmu
 from cosim.loading.cautions import (
     short_profiles,
     sparse_rows,

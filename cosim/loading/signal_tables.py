@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cosim.engine.signals import Signal, uniform
 from cosim.errors import InputError
-from cosim.limits import MAX_RANDOM_STEPS, MAX_SIGNALS
+from cosim.input_sizes import MAX_RANDOM_STEPS, MAX_SIGNALS
 from cosim.loading.profiles import profile_signal
 from cosim.loading.schema import ProfileTable, RandomSteps, SignalTable
 from fmus.naming import suggest

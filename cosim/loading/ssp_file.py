@@ -19,7 +19,7 @@ from cosim.engine.composite import PLAN_FILE, PLAN_FORMAT, unpack_signals
 from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Wire
 from cosim.errors import InputError
-from cosim.fmu.file import FmuFile
+from cosim.fmu_loader.file import FmuFile
 from cosim.loading.schema import FORMAT, ScenarioFile
 from cosim.loading.ssp_steps import exported_steps
 from cosim.loading.ssp_tree import STRUCTURE_FILE as STRUCTURE_FILE

@@ -10,8 +10,8 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element, fromstring
 
 from cosim.errors import InputError
-from cosim.fmu.file import FmuFile, Meaning, open_fmu
-from cosim.limits import (
+from cosim.fmu_loader.file import FmuFile, Meaning, open_fmu
+from cosim.input_sizes import (
     MAX_COMPONENTS,
     MAX_SSP_DEPTH,
     MAX_SSP_ELEMENTS,

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.fmu.file import BASE_UNITS, Meaning
+from cosim.fmu_loader.file import BASE_UNITS, Meaning
 from cosim.tables.units import convert
 from fmus.units import base_exponents
 

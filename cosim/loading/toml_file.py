@@ -8,7 +8,7 @@ from typing import Any
 from cosim.checking import T, checked
 from cosim.decoding import marked_encoding, with_plain_line_ends
 from cosim.errors import InputError
-from cosim.limits import MAX_TOML_BYTES
+from cosim.input_sizes import MAX_TOML_BYTES
 from cosim.loading.schema import FORMAT
 
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*(?:[\w-]++|"[^"\n]{0,99}"|'[^'\n]{0,99}')[ \t]*){100}""")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Wire
 from cosim.errors import InputError
-from cosim.fmu.file import FmuFile, Meaning, is_path
+from cosim.fmu_loader.file import FmuFile, Meaning, is_path
 from cosim.loading.components import CONTROLLER, STACK, Part
 from fmus.declarations import Variable
 from fmus.naming import suggest

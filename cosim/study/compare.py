@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cosim.errors import InputError, writing_to
-from cosim.fmu.file import is_path
+from cosim.fmu_loader.file import is_path
 from cosim.loading.components import CONTROLLER, offered_controllers
 from cosim.loading.scenario import Scenario
 from cosim.study.compare_report import write_compare_report

@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable
 from time import monotonic
 
-from cosim.fmu.file import is_path
+from cosim.fmu_loader.file import is_path
 from cosim.namesakes import ROOT, namesake
 from cosim.study.job import Job, Result
 

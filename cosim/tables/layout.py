@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from cosim.errors import InputError
-from cosim.limits import MAX_TABLE_COLUMNS
+from cosim.input_sizes import MAX_TABLE_COLUMNS
 from cosim.tables.cells import CLOCK, YEARLESS, Kind, Row, is_data, kind_of, quoted
 from cosim.tables.labels import time_unit_in, unit_in, unit_row
 from cosim.tables.options import ReadOptions

@@ -10,7 +10,7 @@ from itertools import islice
 
 from cosim.decoding import marked_encoding, with_plain_line_ends
 from cosim.errors import InputError
-from cosim.limits import MAX_LINE_LENGTH, MAX_TABLE_ROWS
+from cosim.input_sizes import MAX_LINE_LENGTH, MAX_TABLE_ROWS
 from cosim.tables.cells import Row, is_data, tidy
 from cosim.tables.labview import SIGNATURE, labview_rows
 from cosim.tables.options import ReadOptions

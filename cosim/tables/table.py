@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.limits import MAX_TABLE_BYTES
+from cosim.input_sizes import MAX_TABLE_BYTES
 from cosim.tables.cells import Cell, Kind, Row, kind_of, quoted, tidy
 from cosim.tables.columns import Column, Points, Series
 from cosim.tables.labels import spelling, time_unit_in

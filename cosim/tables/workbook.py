@@ -11,7 +11,7 @@ from itertools import islice
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from cosim.errors import InputError
-from cosim.limits import MAX_SHEET_CELLS, MAX_TABLE_BYTES
+from cosim.input_sizes import MAX_SHEET_CELLS, MAX_TABLE_BYTES
 from cosim.tables.cells import Cell, Row, is_data, tidy
 from cosim.tables.options import ReadOptions
 from cosim.tables.sources import Source, check_rows, choose_sheet

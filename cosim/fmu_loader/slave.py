@@ -16,8 +16,8 @@ from fmpy.logging import addLoggerProxy
 from cosim.engine.slave import Buffer, SlaveEnded, SlaveError
 from cosim.engine.texts import Texts
 from cosim.errors import InputError
-from cosim.fmu.archive import unpacked
-from cosim.fmu.file import FmuFile, unpack
+from cosim.fmu_loader.archive import unpacked
+from cosim.fmu_loader.file import FmuFile, unpack
 from fmus.declarations import Value
 
 _WARNING, _DISCARD, _ERROR, _FATAL = 1, 2, 3, 4  # fmi2Status

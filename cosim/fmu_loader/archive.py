@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cosim.errors import InputError
-from cosim.limits import MAX_FMU_BYTES, MAX_FMU_FILES
+from cosim.input_sizes import MAX_FMU_BYTES, MAX_FMU_FILES
 from fmus.files import explained, filling
 
 Members = dict[str, zipfile.ZipInfo]  # files by their path, with forward slashes

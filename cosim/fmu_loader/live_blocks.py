@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from cosim.errors import InputError
-from cosim.fmu.user_blocks import check_methods
+from cosim.fmu_loader.user_blocks import check_methods
 from fmus.block import Block
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 
 _ADVICE = "put the class in a .py file of its own, and import it from there"
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pythonfmu
 
-from fmus.fmi.cache import cache_folder, digest_of, drafted
-from fmus.fmi.probe import NO_LIBRARY, shared_library
+from fmus.fmu_builder.cache import cache_folder, digest_of, drafted
+from fmus.fmu_builder.probe import NO_LIBRARY, shared_library
 
 _FOLDER = Path(__file__).parent
 _SOURCES = ("launcher.c", "interpreter.c", "resources.c")

@@ -16,10 +16,10 @@ import fmpy
 
 from cosim.catalogue import model_of
 from cosim.errors import InputError
-from cosim.fmu.archive import Members, checked_archive, unpacked, version_of
-from cosim.limits import MAX_DESCRIPTION_BYTES
+from cosim.fmu_loader.archive import Members, checked_archive, unpacked, version_of
+from cosim.input_sizes import MAX_DESCRIPTION_BYTES
 from fmus.declarations import Value, Variable
-from fmus.fmi.builder import build_fmu
+from fmus.fmu_builder.builder import build_fmu
 
 _DESCRIPTION = "modelDescription.xml"
 BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")

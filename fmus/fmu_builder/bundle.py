@@ -16,14 +16,14 @@ from typing import NamedTuple
 import pythonfmu
 
 from fmus.block import Block
-from fmus.fmi.cache import digest_of
-from fmus.fmi.probe import OLDEST_PYTHON, PACKAGES
+from fmus.fmu_builder.cache import digest_of
+from fmus.fmu_builder.probe import OLDEST_PYTHON, PACKAGES
 
 _ROOTS = {
     **dict.fromkeys(("fmus", "controllers", "cosim"), Path(__file__).parents[2]),
     "pythonfmu": Path(pythonfmu.__file__).parents[1],
 }
-_ADAPTER = "fmus.fmi.adapter"
+_ADAPTER = "fmus.fmu_builder.adapter"
 _LOOSE_MODULE = "_model"  # the name that a module from outside our packages is bundled under
 
 _ENTRY_SCRIPT = """\

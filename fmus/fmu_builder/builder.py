@@ -13,12 +13,12 @@ import pythonfmu
 
 from fmus.block import Block
 from fmus.declarations import Value
-from fmus.fmi import probe
-from fmus.fmi.bundle import bundle
-from fmus.fmi.cache import cache_folder, digest_of, write_archive
-from fmus.fmi.description import model_description
-from fmus.fmi.documentation import documentation
-from fmus.fmi.launcher import CompileError, launcher
+from fmus.fmu_builder import probe
+from fmus.fmu_builder.bundle import bundle
+from fmus.fmu_builder.cache import cache_folder, digest_of, write_archive
+from fmus.fmu_builder.description import model_description
+from fmus.fmu_builder.documentation import documentation
+from fmus.fmu_builder.launcher import CompileError, launcher
 
 _BINARIES = Path(pythonfmu.__file__).parent / "resources" / "binaries"
 

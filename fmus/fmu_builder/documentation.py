@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fmus.block import Block, Status
 from fmus.declarations import Variable
-from fmus.fmi.probe import OLDEST_PYTHON
+from fmus.fmu_builder.probe import OLDEST_PYTHON
 from fmus.version import VERSION
 
 _CHECKOUT = Path(__file__).parents[2]
