@@ -62,7 +62,7 @@ def test_a_power_controller_follows_a_step(controller, model):
     run = cosim.run(loop(model, controller, TUNINGS[controller] | own, wires, {"demand": demand}))
     error = run.results["stack.power"] / run.results["signals.demand"] - 1
     assert run.verdict == "ok" and run.results["controller.solver_failures"].max() == 0
-    assert error[:4.9].abs().max() < 0.002 and error[50:].abs().max() < 0.01
+    assert error.loc[:4.9].abs().max() < 0.002 and error.loc[50:].abs().max() < 0.01
 
 
 @pytest.mark.parametrize("model", INLETS)
@@ -83,4 +83,4 @@ def test_adrc_holds_the_voltage(model):
     load = {"unit": "A", "value": current, "steps": [[5, 1.04 * current]]}
     run = cosim.run(loop(model, "Adrc", tuning, wires, {"load": load}))
     error = run.results["stack.voltage"] / voltage - 1
-    assert run.verdict == "ok" and error[5:6].min() < -0.002 and error[45:].abs().max() < 5e-4
+    assert run.verdict == "ok" and error.loc[5:6].min() < -0.002 and error.loc[45:].abs().max() < 5e-4

@@ -31,6 +31,7 @@ def voltage_model(
     a, b, c, d = stack.linearised(stack.at_rest(inputs).state, inputs)
     moved = np.array([[1.0, 0.0], [0.0, inputs.air_flow / current], [0.0, 1.0]])
     b, c, d = b[:, :3] @ moved, c[1:2], d[1:2, :3] @ moved
-    if not d[0, 0] - c[0] @ np.linalg.solve(a, b[:, 0]) > 0.0:
+    # Over the first minute: in the long run, reforming more fuel can cool a cell by more than it gains.
+    if not d[0, 0] + c[0] @ np.linalg.solve(np.eye(len(a)) / 60.0 - a, b[:, 0]) > 0.0:
         raise ValueError(f"more fuel does not raise the model's voltage at design_current = {current:g} A")
     return VoltageModel(LinearModel(a, b, c, d), stack.fuel_per_amp, stack.air_per_amp, stack.model.fuel_lag)
