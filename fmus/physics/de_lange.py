@@ -16,6 +16,11 @@ _WetMethane = record_of(
 class WetMethaneFeed(_WetMethane, FeedParameters):  # type: ignore[misc,valid-type]
     """The default fuel is methane and steam, 5 % reformed."""
 
+    fuel_n2 = Parameter(0.0, "1", "Mole fraction of N2 in the fuel", min=0, max=1)
+
+    def _fuel_amounts(self) -> list[float]:
+        return [*super()._fuel_amounts()[:-1], self.fuel_n2]
+
 
 class SiteParameters(WetMethaneFeed):
     """What a stack and its balance of plant must agree on."""

@@ -16,13 +16,16 @@ class FeedParameters(Record):
     fuel_ch4 = Parameter(0.171, "1", "Mole fraction of CH4 in the fuel", source=_SOURCE, min=0, max=1)
     air_o2 = Parameter(0.21, "1", "Mole fraction of O2 in the air; the rest is N2", min=0.01, max=1)
 
+    def _fuel_amounts(self) -> list[float]:
+        return [self.fuel_h2, self.fuel_h2o, self.fuel_co, self.fuel_co2, self.fuel_ch4, 0.0, 0.0]
+
     def fuel_fractions(self) -> list[float]:
         """In the order of `gas.SPECIES`."""
-        fractions = [self.fuel_h2, self.fuel_h2o, self.fuel_co, self.fuel_co2, self.fuel_ch4, 0.0, 0.0]
+        fractions = self._fuel_amounts()
         total = sum(fractions)
         if abs(total - 1.0) > 1e-3:
             raise ValueError(
-                f"fuel_h2, fuel_h2o, fuel_co, fuel_co2 and fuel_ch4 add up to {total:.6g}: they must give 1"
+                f"fuel_h2 and the fuel's other fractions add up to {total:.6g}: they must give 1"
             )
         if self.fuel_h2 + self.fuel_co + self.fuel_ch4 == 0.0:
             raise ValueError("fuel_h2, fuel_co and fuel_ch4 are all 0: the fuel must hold one of them")
