@@ -43,6 +43,10 @@ class SampledController(Block):
     def apply(self) -> None:
         """Put the move on the outputs. A controller with no delay may do that in `sample` instead."""
 
+    def is_active(self) -> bool:
+        """While it is not, the clock runs on and nothing is computed."""
+        return True
+
     def step(self, duration: float) -> None:
         end, snap = self.time + duration, _SNAP * self._period
         while True:
@@ -52,9 +56,10 @@ class SampledController(Block):
             instant = self.sample_instant
             if instant >= end - snap:
                 break
-            self.sample_status = int(self.sample())
+            if self.is_active():
+                self.sample_status = int(self.sample())
+                self.move_due = instant + self._delay
             self.sample_count += 1
-            self.move_due = instant + self._delay
         self.status = self.sample_status
 
 
