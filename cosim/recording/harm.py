@@ -11,7 +11,7 @@ from cosim.loading.components import Part
 from cosim.recording.steps import Rows
 from fmus.block import Block, Status
 from fmus.numerics.arrays import Array
-from fmus.physics.carbon import carbon_activity
+from fmus.physics.carbon import DEPOSITS_FROM, carbon_activity
 from fmus.physics.constants import ATMOSPHERE
 
 STARVED, COLLAPSED, CARBON = "fuel or air starvation", "collapsed voltage", "graphite is stable in the fuel"
@@ -19,7 +19,6 @@ COMBUSTOR, OXIDISED = "combustor short of oxygen", "nickel oxidises"
 
 _COLLAPSED = 0.3  # V a cell; chosen well below the most power, which a cell gives near 0.5 V
 _DEPLETED = 1e-4 * ATMOSPHERE  # Pa, below which the stack models cannot feed their current
-_DEPOSITS_FROM = 673.15  # K; chosen: in colder gas carbon forms too slowly to count
 _FUEL = ("fuel_h2", "fuel_h2o", "fuel_co", "fuel_co2", "fuel_ch4")
 _PRESSURES = tuple(name.replace("fuel", "pressure") for name in _FUEL)
 _EXHAUST = tuple(f"exhaust_flow_{species}" for species in ("h2", "co", "ch4", "o2"))
@@ -59,10 +58,10 @@ def _feed_activity(values: Values) -> Array:
     # Solved once for each condition met, to 1 K and 0.5 % of the pressure.
     keys = np.round(coldest) + 1e4 * np.round(hottest) + 1e8 * np.round(500.0 * decades)
     unique, position = np.unique(keys, return_inverse=True)
-    temperatures = np.fmax(np.linspace(unique % 1e4, unique // 1e4 % 1e4, 17), _DEPOSITS_FROM)
+    temperatures = np.fmax(np.linspace(unique % 1e4, unique // 1e4 % 1e4, 17), DEPOSITS_FROM)
     atoms = co + co2 + ch4, 2.0 * (h2 + h2o) + 4.0 * ch4, h2o + co + 2.0 * co2, 0.0
     activity = carbon_activity(*atoms, temperatures, 10.0 ** (unique // 1e8 / 500.0)).max(axis=0)
-    return np.where((values["fuel_power"] > 0.0) & (hottest >= _DEPOSITS_FROM), activity[position], 0.0)
+    return np.where((values["fuel_power"] > 0.0) & (hottest >= DEPOSITS_FROM), activity[position], 0.0)
 
 
 def _oxygen_lacking(values: Values) -> Array:

@@ -12,6 +12,7 @@ _REFORMING = (30.50144, -22.67547, 8.51046, -4.97077, 0.42169)  # CH4 + H2O -> C
 _SHIFT = (-5.18411, 5.39575, 1.11694, 0.20482, -0.05488)  # CO + H2O -> CO2 + H2
 _BOUDOUARD = (-22.72546, 20.75437, -1.00858, 1.57267, -0.1682)  # 2 CO -> CO2 + C
 
+DEPOSITS_FROM = 673.15  # K; chosen: in colder gas carbon forms too slowly to count
 _TRACE = 1e-9  # share of the atoms; it keeps every logarithm finite, in dry methane too
 _ITERATIONS = 6  # five converge to 1e-6 from 500 to 2000 K and 1e2 to 1e8 Pa
 _PROBE = 1e-4
@@ -46,8 +47,8 @@ def carbon_activity(
         pairs = (h2 - 2.0 * most) + 2.0 * below  # H2 + H2O
         burnt = maximum(o - c, 0.0) + above  # CO2 + H2O
         unburnt = (2.0 * c + h2 - o - 4.0 * most) + 4.0 * below  # CO + H2
-        co2, steam = _shifted(oxides, pairs, burnt, shift), _shifted(pairs, oxides, burnt, 1.0 / shift)
-        co, fuel = _shifted(oxides, pairs, unburnt, 1.0 / shift), _shifted(pairs, oxides, unburnt, shift)
+        co2, steam = shifted(oxides, pairs, burnt, shift), shifted(pairs, oxides, burnt, 1.0 / shift)
+        co, fuel = shifted(oxides, pairs, unburnt, 1.0 / shift), shifted(pairs, oxides, unburnt, shift)
         per_mole = pressure / ATMOSPHERE / (methane + oxides + pairs + n2)
         error = reforming - log(co / steam) - 3.0 * log(fuel) + log(methane) - 2.0 * log(per_mole)
         return error, co / co2 * co * per_mole
@@ -65,7 +66,7 @@ def _log_constant(fit: tuple[float, ...], temperature: Real) -> Real:
     return fit[0] + fit[1] / t + fit[2] * log(t) + t * (fit[3] + t * fit[4])
 
 
-def _shifted(own: Real, other: Real, shared: Real, constant: Real) -> Real:
+def shifted(own: Real, other: Real, shared: Real, constant: Real) -> Real:
     """The root of x (other - shared + x) = constant (own - x) (shared - x): one species after the shift."""
     b = other - shared + constant * (own + shared)
     product = constant * own * shared
