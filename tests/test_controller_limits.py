@@ -18,10 +18,14 @@ WARMING = {"controller.temperature_weight": 2e-4, "controller.target_temperature
 LOOPS = {
     "thermal rise": ("thermal-ramp", None, 20, RISE | FREE),
     "thermal warming": ("thermal-ramp", None, 70, RISE | FREE | WARMING),
+    # The coldest point is at the inlet, and fewer volumes than the plant's put it 6 K too high.
+    "thermal inlet": ("thermal-ramp", None, 15, RISE | FREE | {"controller.volumes": 10}),
     "thermal fall": ("thermal-ramp", None, 20, FALL | FREE),
     "pid rise": ("thermal-ramp", "SafetyPid", 20, RISE | {"controller.max_current_rate": 1}),
     "pid fall": ("thermal-ramp", "SafetyPid", 20, FALL | {"controller.max_current_rate": 1}),
     "rto warming": ("rto-load-change", None, 1500, RTO_RISE),
+    # The optimiser does not learn that the plant runs hotter than its model, so the MPC must hold the limit.
+    "rto unaware": ("rto-load-change", None, 2500, RTO_RISE | {"controller.temperature_modifier_gain": 0}),
     "rto rise": ("rto-load-change", None, 200, RTO_RISE),
     "rto fall": ("rto-load-change", None, 200, {"signals.demand.steps": [[8, 30]]}),
     "robust power": ("robust-nmpc", None, 30, {"signals.mode.steps": [[1, 2]]}),
@@ -37,6 +41,7 @@ LOOPS = {
 LIMITS = [
     ("thermal rise", "min_cell_voltage", 0.76, "stack.cell_voltage", 0.015),
     ("thermal warming", "max_temperature", 1050.0, "stack.max_cell_temperature", 4.0),
+    ("thermal inlet", "min_temperature", 972.0, "stack.min_cell_temperature", 4.0),
     ("thermal rise", "max_current_density", 2000.0, "stack.peak_current_density", 300.0),
     ("thermal rise", "max_current", 18.0, "controller.current_setpoint", 0.01),
     ("thermal fall", "min_current", 15.0, "controller.current_setpoint", 0.01),
@@ -46,6 +51,7 @@ LIMITS = [
     ("pid fall", "min_current", 15.0, "controller.current_setpoint", 0.01),
     ("rto rise", "min_cell_voltage", 0.73, "stack.cell_voltage", 0.005),
     ("rto warming", "max_temperature", 1064.0, "stack.temperature", 1.0),
+    ("rto unaware", "max_temperature", 1064.0, "stack.temperature", 0.5),
     ("rto rise", "max_temperature_rate", 0.01, "stack.temperature", 0.001),
     ("rto rise", "max_current", 20.0, "controller.current_setpoint", 0.01),
     ("rto rise", "max_fuel_flow", 8e-4, "controller.fuel_flow", 1e-6),
