@@ -33,6 +33,8 @@ def _operator(operation: str, swapped: bool = False) -> Callable[["Symbol", Any]
         if not isinstance(other, Symbol):
             if other == 0 and (operation == "*" or operation == "/" and swapped):
                 return 0.0
+            if other == 0 and operation == "pow" and not swapped:
+                return 1.0
             if (
                 other == {"+": 0, "*": 1}.get(operation)
                 or not swapped

@@ -1,123 +1,42 @@
-"""Equations of the balance of plant (de Lange et al., eqs. 1 to 5).
+"""Equations of the balance of plant: de Lange et al.'s eqs. 1 to 5, and what a power module adds to them.
 
 The stack's exhaust burns in the combustor and then splits, in fixed shares, between the two exchangers.
 The state is the two flows, the combustor temperature, and each exchanger's hot, wall and cold temperature.
+With fuel processing, the protective gas and the recycled gas follow.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from fmus.block import Status
-from fmus.numerics.maths import Real, either, maximum, minimum, where
+from fmus.numerics.maths import Real, clip, either, maximum, minimum, where
 from fmus.numerics.model import Field, Model, Outputs
 from fmus.physics import gas
-from fmus.physics.bop_parameters import BopParameters
-from fmus.physics.constants import GAS_CONSTANT
+from fmus.physics.bop_parameters import BopParameters, ModuleParameters
+from fmus.physics.bop_parts import LEAK, Exchanger, Machine, Stream, burn
+from fmus.physics.carbon import DEPOSITS_FROM, carbon_activity
+from fmus.physics.constants import ATMOSPHERE
 from fmus.physics.electrochemistry import utilization
+from fmus.physics.fuel_processor import (
+    Gas,
+    carbon_of,
+    hydrogen_of,
+    mixed,
+    oxygen_of,
+    prereformed,
+    steady_loop,
+    steam,
+)
 
 FUEL_FLOW, AIR_FLOW, COMBUSTOR, FUEL_HOT, FUEL_WALL, FUEL_COLD, AIR_HOT, AIR_WALL, AIR_COLD = range(9)
+FEED = {"h2": gas.H2, "h2o": gas.H2O, "co": gas.CO, "co2": gas.CO2, "ch4": gas.CH4, "n2": gas.N2}
 
-# With no flow at all a gas volume has no steady temperature, so this share of the rated flow leaks through.
-_LEAK = 1e-6
-
-
-def burn(flows: Sequence[float]) -> list[float]:
-    """The products of complete combustion. Short of oxygen, the same share of every fuel burns."""
-    h2, h2o, co, co2, ch4, o2, n2 = flows
-    needed = 0.5 * (h2 + co) + 2.0 * ch4
-    burnt = where(needed > o2, o2 / maximum(needed, 1e-100), 1.0)
-    left = 1.0 - burnt
-    return [
-        left * h2, h2o + burnt * (h2 + 2.0 * ch4), left * co, co2 + burnt * (co + ch4), left * ch4,
-        maximum(o2 - needed, 0.0), n2,
-    ]  # fmt: skip
-
-
-class Machine:
-    """The compressor or the blower (eqs. 1 to 3)."""
-
-    def __init__(
-        self, p: BopParameters, medium: gas.Mixture, flow: float, temperature: float, ratio: float
-    ) -> None:
-        self.medium, self.rated_flow, self.most_flow = medium, flow, p.max_flow_ratio * flow
-        # Eq. 3 as printed lacks the isentropic exponent and has the pressure ratio upside down.
-        heat_capacity = medium.heat_capacity(temperature)
-        rise = ratio ** (GAS_CONSTANT / heat_capacity) - 1.0
-        self.work = heat_capacity * temperature * rise / p.isentropic_efficiency  # J/mol, into the gas
-        self.outlet_temperature = medium.temperature_at(medium.enthalpy(temperature) + self.work)
-        self.rated_torque = flow * self.work / p.rated_speed
-
-
-class Exchanger:
-    """Hot gas, wall and cold gas (eq. 4), sized to bring the machine's rated flow to `target`."""
-
-    def __init__(self, p: BopParameters, machine: Machine, target: float, name: str) -> None:
-        self._parameters, self._machine, self._target, self._name = p, machine, target, name
-        self._medium, self._inlet = machine.medium, machine.outlet_temperature
-        if target <= self._inlet:
-            raise ValueError(f"{name} = {target:g} K must be above the supply's {self._inlet:.0f} K")
-        self._ceiling = where(p.bypass, target, 1e9)
-        self.duty = machine.rated_flow * (self._medium.enthalpy(target) - self._medium.enthalpy(self._inlet))
-
-    def size(self, exhaust: gas.Mixture, hot_inlet: float, share: float) -> None:
-        """`exhaust` holds the whole rated exhaust flow, of which this exchanger gets `share`."""
-        p, duty, self.share = self._parameters, self.duty, share
-        loss = p.exchanger_heat_loss * duty
-        hot_outlet = exhaust.temperature_at(exhaust.enthalpy(hot_inlet) - (duty + loss) / share)
-        hot, cold = 0.5 * (hot_inlet + hot_outlet), 0.5 * (self._inlet + self._target)
-        if hot_inlet <= self._target or hot_outlet <= self._inlet or cold <= p.ambient_temperature:
-            raise ValueError(
-                f"{self._name} = {self._target:g} K cannot be reached with exhaust at {hot_inlet:.0f} K: "
-                "lower it, exchanger_heat_loss or design_fuel_utilization, or raise design_outlet_temperature"
-            )
-        # Both sides have the same conductance. The flow is laminar, so that does not change with load.
-        self._conductance = (2.0 * duty + loss) / (hot - cold)
-        wall = cold + duty / self._conductance
-        self.loss_conductance = loss / (wall - p.ambient_temperature)
-        self.wall_capacity = p.exchanger_time_constant * (
-            duty / (wall - self._inlet) + (duty + loss) / (hot_inlet - wall) + self.loss_conductance
-        )
-        self._hot_capacity = p.residence_time * share * exhaust.heat_capacity(hot)
-        self._cold_capacity = p.residence_time * self._machine.rated_flow * self._medium.heat_capacity(cold)
-        self.design_state = [hot_outlet, wall, self._target]
-
-    def derivatives(
-        self, exhaust: gas.Mixture, hot_inlet: float, flow: float, hot: float, wall: float, cold: float
-    ) -> tuple[float, float, float]:
-        inlet, conductance = self._inlet, self._conductance
-        flow = maximum(flow, _LEAK * self._machine.rated_flow)
-        # At low flow the mean temperatures of eqs. 4d and 4e would take a gas beyond everything it touches.
-        lowest, highest = minimum(minimum(hot_inlet, wall), inlet), maximum(maximum(hot_inlet, wall), inlet)
-        to_hot, hot_gain = _stream(
-            exhaust,
-            self.share,
-            hot_inlet,
-            hot,
-            conductance * (wall - 0.5 * (hot + hot_inlet)),
-            lowest,
-            highest,
-        )
-        to_cold, cold_gain = _stream(
-            self._medium, flow, inlet, cold, conductance * (wall - 0.5 * (cold + inlet)),
-            lowest, minimum(highest, self._ceiling),
-        )  # fmt: skip
-        loss = self.loss_conductance * (wall - self._parameters.ambient_temperature)
-        return (
-            hot_gain / self._hot_capacity,
-            -(to_hot + to_cold + loss) / self.wall_capacity,
-            cold_gain / self._cold_capacity,
-        )
-
-
-def _stream(
-    medium: gas.Mixture, flow: float, inlet: float, outlet: float, heat: float, lowest: float, highest: float
-) -> tuple[float, float]:
-    """As much of `heat` as keeps the stream between two temperatures, and its volume's net gain, in W."""
-    enthalpy = medium.enthalpy
-    entering = enthalpy(inlet)
-    most = flow * (enthalpy(where(heat > 0.0, highest, lowest)) - entering)
-    heat = where(heat > 0.0, minimum(heat, most), maximum(heat, most))
-    return heat, heat + flow * (entering - enthalpy(outlet))
+_STEAM_TEMPERATURE = 400.0  # K
+_EVAPORATION = 44.0e3  # J/mol, of water at 25 C
+_PINCH = 20.0  # K, by which the exhaust must stay above the steam that it raises
+# A colder pre-reformer needs more oxygen to stay free of graphite: 0.7 per carbon from 650 to 500 C.
+_EXTRA_OXYGEN, _MOST_EXTRA_OXYGEN = 0.005, 1.2  # per K below its design temperature, and at most
+_MOST_OXYGEN_TO_CARBON = 100.0
 
 
 class BopInputs(NamedTuple):
@@ -131,48 +50,57 @@ class BopInputs(NamedTuple):
     outlet_flow_ch4: Real
     outlet_flow_o2: Real
     outlet_flow_n2: Real
+    outlet_flow_fuel_n2: Real = 0.0
     compressor_torque: Real = 0.0
     blower_torque: Real = 0.0
+    supply_h2: Real = 0.0
+    supply_co2: Real = 0.0
+    supply_ch4: Real = 0.0
+    supply_n2: Real = 0.0
+    protective_flow_setpoint: Real = 0.0
+    air_temperature_setpoint: Real = 0.0
+    heater_setpoint: Real = 0.0
+
+    @property
+    def off_gas(self) -> list[Real]:
+        return [*self[3:8], 0.0, self.outlet_flow_fuel_n2]
+
+
+class _Feed(NamedTuple):
+    """What the fuel's exchanger is given, and what it took to make."""
+
+    stream: Stream
+    flows: Gas
+    fresh: Gas  # mole fractions of the supply
+    steam: Real = 0.0
+    recycle_flow: Real = 0.0
+    recycle_power: Real = 0.0  # at the shaft
 
 
 class BopModel(Model):
     Inputs = BopInputs
     floor = 0.0
 
-    def __init__(self, parameters: BopParameters, by_torque: Real = False) -> None:
+    def __init__(
+        self, parameters: BopParameters, module: ModuleParameters | None = None, by_torque: Real = False
+    ) -> None:
         self.parameters = p = BopParameters.read_from(parameters)
-        self._by_torque = by_torque
-        self._fuel, self._air = p.fuel_fractions(), p.air_fractions()
-        self.heating_value = gas.lower_heating_value(self._fuel)
-        self.stoichiometric_air = 0.5 * p.hydrogen_yield() / p.air_o2  # per mole of fuel
+        self.module = m = ModuleParameters.read_from(module or ModuleParameters())
+        self._by_torque, self._fuel, self._air = by_torque, p.fuel_fractions(), p.air_fractions()
         if p.design_air_utilization >= p.design_fuel_utilization:
             raise ValueError(
                 "design_air_utilization must be below design_fuel_utilization, or the combustor lacks oxygen"
             )
-        fuel_flow = p.rated_power / (p.design_efficiency * self.heating_value)
-        air_flow = fuel_flow * self.stoichiometric_air * p.design_fuel_utilization / p.design_air_utilization
-        self.compressor = Machine(
-            p, gas.Mixture(self._fuel), fuel_flow, p.fuel_supply_temperature, p.compressor_pressure_ratio
-        )
-        self.blower = Machine(
-            p, gas.Mixture(self._air), air_flow, p.ambient_temperature, p.blower_pressure_ratio
-        )
-        self.exchangers = (
-            Exchanger(p, self.compressor, p.design_fuel_temperature, "design_fuel_temperature"),
-            Exchanger(p, self.blower, p.design_air_temperature, "design_air_temperature"),
-        )
-
+        fuel_flow = p.rated_power / (p.design_efficiency * gas.lower_heating_value(self._fuel))
         hydrogen = p.design_fuel_utilization * p.hydrogen_yield() * fuel_flow
-        outlet = self.stack_outlet(fuel_flow, air_flow, hydrogen)
-        self._leak = _LEAK * air_flow
-        _, exhaust, entering = self._combustion(BopInputs(0.0, 0.0, p.design_outlet_temperature, *outlet))
-        loss = p.combustor_heat_loss * (entering - exhaust.enthalpy(p.design_outlet_temperature))
-        flame = exhaust.temperature_at(entering - loss)
-        self._combustor_capacity = p.combustor_time_constant * exhaust.heat_capacity(flame)
-        duty = sum(exchanger.duty for exchanger in self.exchangers)
-        for exchanger in self.exchangers:
-            exchanger.size(exhaust, flame, exchanger.duty / duty)
-        self._combustor_conductance = loss / (flame - p.ambient_temperature)
+        air_flow = 0.5 * hydrogen / (p.air_o2 * p.design_air_utilization)
+        self.compressor, self.blower = (
+            Machine(p, Stream(gas.Mixture(medium), flow, temperature), ratio, m.pressure_drop_exponent)
+            for medium, flow, temperature, ratio in (
+                (self._fuel, fuel_flow, p.fuel_supply_temperature, p.compressor_pressure_ratio),
+                (self._air, air_flow, p.ambient_temperature, p.blower_pressure_ratio),
+            )
+        )
         self.fields = [
             Field("fuel_flow", 2e-4 * fuel_flow, fuel_flow),
             Field("air_flow", 2e-4 * air_flow, air_flow),
@@ -183,18 +111,127 @@ class BopModel(Model):
                 for part, tolerance in (("hot", 0.2), ("wall", 0.01), ("cold", 0.05))
             ),
         ]
+        rated = BopInputs(
+            fuel_flow,
+            air_flow,
+            p.design_outlet_temperature,
+            *self.stack_outlet(fuel_flow, air_flow, hydrogen),
+        )
+        if m.fuel_processing:
+            rated = self._add_recycle(rated, hydrogen)
+        self._size_hot_parts(rated)
+
+    def _add_recycle(self, rated: BopInputs, hydrogen: Real) -> BopInputs:
+        """Size its blower and add its states. Returns what the stack gives off at the design point."""
+        p, m, fuel_flow = self.parameters, self.module, rated.fuel_flow_setpoint
+        recycled, leaving, _ = steady_loop(m, [fuel_flow * share for share in self._fuel], hydrogen)
+        off_gas, total = mixed(recycled, leaving), sum(leaving)
+        intake = Stream(
+            gas.Mixture([flow / total for flow in leaving]),
+            sum(recycled) + LEAK * total,
+            p.design_outlet_temperature,
+        )
+        self._recycle = Machine(p, intake, m.recycle_pressure_ratio, m.pressure_drop_exponent)
+        self.fields = [
+            *self.fields,
+            Field("protective_flow", 1e-3 * total, total),
+            Field("recycle_temperature", 0.2, 300.0),
+            *(Field(f"recycle_flow_{name}", 5e-4 * total, sum(off_gas)) for name in FEED),
+        ]
+        return BopInputs(*[*rated[:3], *off_gas[: gas.O2], *rated[8:10], off_gas[gas.N2]])
+
+    def _size_hot_parts(self, rated: BopInputs) -> None:
+        p, margin = self.parameters, self.module.exchanger_margin
+        feed = self._feed(
+            rated.fuel_flow_setpoint, p.design_fuel_temperature, self._loop_at_rest(rated), rated
+        )
+        air = self.blower.delivered(rated.air_flow_setpoint)
+        self.exchangers = (
+            Exchanger(p, feed.stream, p.design_fuel_temperature, "design_fuel_temperature", margin),
+            Exchanger(p, air, p.design_air_temperature, "design_air_temperature", margin),
+        )
+        _, exhaust, entering = self._combustion(rated)
+        loss = p.combustor_heat_loss * (entering - exhaust.enthalpy(p.design_outlet_temperature))
+        flame = exhaust.temperature_at(entering - loss)
+        self._combustor_capacity = p.combustor_time_constant * exhaust.heat_capacity(flame)
+        self._combustor_conductance = loss / (flame - p.ambient_temperature)
+        duty = sum(exchanger.duty for exchanger in self.exchangers)
+        for exchanger in self.exchangers:
+            exchanger.size(exhaust, flame, exchanger.duty / duty)
 
     def stack_outlet(self, fuel_flow: Real, air_flow: Real, hydrogen: Real) -> tuple[Real, ...]:
         """What leaves a stack that reforms and shifts all its fuel and oxidises `hydrogen` mol/s."""
         h2, h2o, co, co2, ch4, _, _ = (fuel_flow * fraction for fraction in self._fuel)
         o2, made = air_flow * self._air[gas.O2], h2 + co + 4.0 * ch4
         hydrogen = minimum(minimum(hydrogen, made), 2.0 * o2)
-        steam = h2o - co - 2.0 * ch4 + hydrogen
-        return made - hydrogen, steam, 0.0, co2 + co + ch4, 0.0, o2 - 0.5 * hydrogen, air_flow - o2
+        water = h2o - co - 2.0 * ch4 + hydrogen
+        return made - hydrogen, water, 0.0, co2 + co + ch4, 0.0, o2 - 0.5 * hydrogen, air_flow - o2
+
+    def _drawn(self, inputs: BopInputs) -> list[Real]:
+        """What the recycle's blower takes from the off-gas."""
+        if not self.module.fuel_processing:
+            return [0.0] * len(gas.SPECIES)
+        share = minimum(self.module.recycle_ratio, self._recycle.most_flow / (sum(inputs.off_gas) + 1e-30))
+        return [share * flow for flow in inputs.off_gas]
+
+    def _loop_at_rest(self, inputs: BopInputs) -> list[Real]:
+        """Where the states of the fuel processing go."""
+        if not self.module.fuel_processing:
+            return []
+        drawn = self._drawn(inputs)
+        return [
+            inputs.protective_flow_setpoint,
+            inputs.outlet_temperature,
+            *(drawn[i] for i in FEED.values()),
+        ]
+
+    def _supply(self, inputs: BopInputs) -> list[Real]:
+        """Mole fractions. With nothing on the supply's inputs they are the parameters."""
+        h2o, co = self._fuel[gas.H2O], self._fuel[gas.CO]
+        amounts = [inputs.supply_h2, h2o, co, inputs.supply_co2, inputs.supply_ch4, 0.0, inputs.supply_n2]
+        given = inputs.supply_h2 + inputs.supply_co2 + inputs.supply_ch4 + inputs.supply_n2
+        total = maximum(given + h2o + co, 1e-30)
+        return [where(given > 0.0, x / total, own) for x, own in zip(amounts, self._fuel, strict=True)]
+
+    def _feed(self, fuel_flow: Real, reformer: Real, loop: Sequence[Real], inputs: BopInputs) -> _Feed:
+        """`reformer` is the temperature of the pre-reformer: the cold side of the fuel's exchanger."""
+        p, m = self.parameters, self.module
+        if not m.fuel_processing:
+            return _Feed(
+                self.compressor.delivered(fuel_flow), [fuel_flow * x for x in self._fuel], self._fuel
+            )
+        protective_flow, recycle_temperature, h2, h2o, co, co2, ch4, n2 = loop
+        supply, recycled = self._supply(inputs), [h2, h2o, co, co2, ch4, 0.0, n2]
+        fresh = [fuel_flow * share for share in supply]
+        inert = (1.0 - m.protective_hydrogen) * protective_flow + LEAK * self.compressor.rated_flow
+        protective = [m.protective_hydrogen * protective_flow, *[0.0] * 5, inert]
+
+        dry = mixed(fresh, recycled)
+        extra = clip(_EXTRA_OXYGEN * (p.design_fuel_temperature - reformer), 0.0, _MOST_EXTRA_OXYGEN)
+        raised = maximum((m.min_oxygen_to_carbon + extra) * carbon_of(dry) - oxygen_of(dry), 0.0)
+        recycle_power = self._recycle.shaft_power(sum(recycled))
+        enthalpy = self.compressor.shaft_power(fuel_flow) + recycle_power
+        for flows, temperature in (
+            (fresh, p.fuel_supply_temperature),
+            (recycled, recycle_temperature),
+            (protective, p.ambient_temperature),
+            (steam(raised), _STEAM_TEMPERATURE),
+        ):
+            enthalpy += gas.Mixture(flows).enthalpy(temperature)
+        mixture = mixed(dry, protective, steam(raised))
+        flows, temperature = (
+            prereformed(mixture, m.prereforming, reformer),
+            gas.Mixture(mixture).temperature_at(enthalpy),
+        )
+        medium = gas.Mixture(flows)
+        stream = Stream(medium, 1.0, temperature, medium.enthalpy(temperature) - enthalpy)
+        return _Feed(stream, flows, supply, raised, sum(recycled), recycle_power)
 
     def _combustion(self, inputs: BopInputs) -> tuple[list[Real], gas.Mixture, Real]:
         """The exhaust's flows, their mixture, and the enthalpy that enters the combustor."""
-        flows = [*inputs[3:9], maximum(inputs.outlet_flow_n2, self._leak)]
+        flows = [flow - drawn for flow, drawn in zip(inputs.off_gas, self._drawn(inputs), strict=True)]
+        flows[gas.O2] = inputs.outlet_flow_o2
+        flows[gas.N2] += maximum(inputs.outlet_flow_n2, LEAK * self.blower.rated_flow)
         burnt = burn(flows)
         return burnt, gas.Mixture(burnt), gas.Mixture(flows).enthalpy(inputs.outlet_temperature)
 
@@ -209,55 +246,131 @@ class BopModel(Model):
         ]
 
     def parasitic_power(self, fuel_flow: Real, air_flow: Real) -> Real:
-        """Eq. 3 for both machines."""
-        shaft = fuel_flow * self.compressor.work + air_flow * self.blower.work
+        """Eq. 3 for the compressor and the blower."""
+        shaft = self.compressor.shaft_power(fuel_flow) + self.blower.shaft_power(air_flow)
         return shaft / self.parameters.motor_efficiency
 
     def equations(self, state: Sequence[Real], inputs: BopInputs) -> tuple[list[Real], Outputs]:
-        p, compressor, blower = self.parameters, self.compressor, self.blower
-        fuel_flow, air_flow, flame, fuel_hot, fuel_wall, fuel_cold, air_hot, air_wall, air_cold = state
-        fuel_exchanger, air_exchanger = self.exchangers
+        p, (fuel_flow, air_flow, flame), loop = self.parameters, state[:FUEL_HOT], state[AIR_COLD + 1 :]
         fuel_driven, air_driven = self._driven_flows(inputs)
+        feed, air = self._feed(fuel_flow, state[FUEL_COLD], loop, inputs), self.blower.delivered(air_flow)
         burnt, exhaust, entering = self._combustion(inputs)
         loss = self._combustor_conductance * (flame - p.ambient_temperature)  # eq. 5b, as a loss
+        # A lower setpoint for the air, as in cooling, lowers the fuel's too.
+        air_target = where(
+            inputs.air_temperature_setpoint > 0.0, inputs.air_temperature_setpoint, p.design_air_temperature
+        )
+        fuel_target = p.design_fuel_temperature + minimum(air_target - p.design_air_temperature, 0.0)
+        lags = [p.compressor_time_constant, *[self.module.recycle_time_constant] * (1 + len(FEED))]
         rates = [
             (fuel_driven - fuel_flow) / p.compressor_time_constant,
             (air_driven - air_flow) / p.blower_time_constant,
             (entering - exhaust.enthalpy(flame) - loss) / self._combustor_capacity,  # eq. 5a
-            *fuel_exchanger.derivatives(exhaust, flame, fuel_flow, fuel_hot, fuel_wall, fuel_cold),
-            *air_exchanger.derivatives(exhaust, flame, air_flow, air_hot, air_wall, air_cold),
+            *self.exchangers[0].derivatives(
+                exhaust, flame, feed.stream, fuel_target, state[FUEL_HOT:AIR_HOT]
+            ),
+            *self.exchangers[1].derivatives(exhaust, flame, air, air_target, state[AIR_HOT : AIR_COLD + 1]),
+            *(
+                (rest - now) / lag
+                for rest, now, lag in zip(self._loop_at_rest(inputs), loop, lags, strict=False)
+            ),
         ]
 
-        leaving = fuel_exchanger.share * exhaust.enthalpy(fuel_hot) + air_exchanger.share * exhaust.enthalpy(
-            air_hot
-        )
-        parasitic_power = self.parasitic_power(fuel_flow, air_flow)
-        loss += fuel_exchanger.loss_conductance * (fuel_wall - p.ambient_temperature)
-        loss += air_exchanger.loss_conductance * (air_wall - p.ambient_temperature)
-        flat_out = either(fuel_driven >= compressor.most_flow, air_driven >= blower.most_flow)
+        flat_out = either(fuel_driven >= self.compressor.most_flow, air_driven >= self.blower.most_flow)
         unburnt = burnt[gas.H2] + burnt[gas.CO] + burnt[gas.CH4] > 0.0
         return rates, {
-            "fuel_flow": fuel_flow,
+            **self._feed_outputs(feed, state),
+            **self._energy_outputs(feed, air, exhaust, loss, state, inputs),
+            **{f"exhaust_flow_{species}": flow for species, flow in zip(gas.SPECIES, burnt, strict=True)},
             "air_flow": air_flow,
-            "fuel_temperature": fuel_cold,
-            "air_temperature": air_cold,
-            "equivalence_ratio": utilization(self.stoichiometric_air * fuel_flow, air_flow),
             "combustor_temperature": flame,
-            "fuel_wall_temperature": fuel_wall,
-            "air_wall_temperature": air_wall,
+            "fuel_wall_temperature": state[FUEL_WALL],
+            "air_wall_temperature": state[AIR_WALL],
+            "air_pressure": ATMOSPHERE * self.blower.pressure_ratio(air_flow),
+            "compressor_speed": p.rated_speed * fuel_flow / self.compressor.rated_flow,
+            "blower_speed": p.rated_speed * air_flow / self.blower.rated_flow,
+            "rated_compressor_torque": self.compressor.rated_torque,
+            "rated_blower_torque": self.blower.rated_torque,
+            "status": where(unburnt, Status.STARVED, where(flat_out, Status.LIMITED, Status.OK)),
+        }
+
+    def _feed_outputs(self, feed: _Feed, state: Sequence[Real]) -> Outputs:
+        flows, supply_flow, reformer = feed.flows, state[FUEL_FLOW], state[FUEL_COLD]
+        total, carbon, oxygen = sum(flows), carbon_of(flows), oxygen_of(flows)
+        activity = 0.0  # without a pre-reformer, the stack is the first catalyst that the fuel meets
+        if self.module.fuel_processing:
+            atoms = carbon, 2.0 * hydrogen_of(flows), oxygen, 2.0 * flows[gas.N2]
+            activity = carbon_activity(*atoms, clip(reformer, DEPOSITS_FROM, 2000.0), ATMOSPHERE)
+        needed = 0.5 * gas.hydrogen_yield(feed.fresh) * supply_flow
+        return {
+            "supply_flow": supply_flow,
+            "fuel_flow": total if self.module.fuel_processing else supply_flow,
+            "fuel_temperature": reformer,
+            "fuel_power": supply_flow * gas.lower_heating_value(feed.fresh),
+            "equivalence_ratio": utilization(needed / self.parameters.air_o2, state[AIR_FLOW]),
+            "oxygen_to_carbon": minimum((oxygen + 1e-30) / (carbon + 1e-40), _MOST_OXYGEN_TO_CARBON),
+            "carbon_activity": where(reformer >= DEPOSITS_FROM, activity, 0.0),
+            "recycle_flow": feed.recycle_flow,
+            "steam_flow": feed.steam,
+            **{f"feed_{name}": flows[species] / maximum(total, 1e-30) for name, species in FEED.items()},
+        }
+
+    def _energy_outputs(
+        self,
+        feed: _Feed,
+        air: Stream,
+        exhaust: gas.Mixture,
+        loss: Real,
+        state: Sequence[Real],
+        inputs: BopInputs,
+    ) -> Outputs:
+        """`loss` is the combustor's."""
+        p, leaving = self.parameters, 0.0
+        for exchanger, hot, wall in zip(
+            self.exchangers, (FUEL_HOT, AIR_HOT), (FUEL_WALL, AIR_WALL), strict=True
+        ):
+            leaving += exchanger.share * exhaust.enthalpy(state[hot])
+            loss += exchanger.loss_conductance * (state[wall] - p.ambient_temperature)
+
+        # The exhaust raises the steam as far as it can, and electricity does the rest.
+        water = gas.Mixture(steam(feed.steam))
+        boiling = (
+            water.enthalpy(_STEAM_TEMPERATURE)
+            - water.enthalpy(p.ambient_temperature)
+            + _EVAPORATION * feed.steam
+        )
+        recovered = clip(leaving - exhaust.enthalpy(_STEAM_TEMPERATURE + _PINCH), 0.0, boiling)
+        leaving -= recovered
+
+        preheated = air.medium.enthalpy(state[AIR_COLD])
+        wanted = air.flow * (air.medium.enthalpy(inputs.heater_setpoint) - preheated)
+        heating = where(
+            inputs.heater_setpoint > state[AIR_COLD], minimum(wanted, self.module.max_heater_power), 0.0
+        )
+        shafts = {
+            "compressor_power": self.compressor.shaft_power(state[FUEL_FLOW]),
+            "blower_power": self.blower.shaft_power(state[AIR_FLOW]),
+            "recycle_power": feed.recycle_power,
+        }
+        powers = {name: shaft / p.motor_efficiency for name, shaft in shafts.items()}
+        loss += sum(powers.values()) - sum(shafts.values()) + self.module.control_power
+        powers |= {"heater_power": heating, "steam_power": boiling - recovered}
+        return powers | {
+            "parasitic_power": sum(powers.values()) + self.module.control_power,
+            "air_temperature": where(
+                heating > 0.0, air.medium.temperature_at(preheated + heating / air.flow), state[AIR_COLD]
+            ),
             "exhaust_temperature": exhaust.temperature_at(leaving),
             "exhaust_heat": leaving - exhaust.enthalpy(p.ambient_temperature),
-            "heat_loss": loss + (1.0 - p.motor_efficiency) * parasitic_power,
-            "parasitic_power": parasitic_power,
-            "compressor_speed": p.rated_speed * fuel_flow / compressor.rated_flow,
-            "blower_speed": p.rated_speed * air_flow / blower.rated_flow,
-            "rated_compressor_torque": compressor.rated_torque,
-            "rated_blower_torque": blower.rated_torque,
-            **{f"exhaust_flow_{species}": flow for species, flow in zip(gas.SPECIES, burnt, strict=True)},
-            "status": where(unburnt, Status.STARVED, where(flat_out, Status.LIMITED, Status.OK)),
+            "heat_loss": loss,
         }
 
     def guess(self, inputs: BopInputs) -> list[Real]:
         _, exhaust, entering = self._combustion(inputs)
         walls = [t for exchanger in self.exchangers for t in exchanger.design_state]
-        return [*self._driven_flows(inputs), exhaust.temperature_at(entering), *walls]
+        return [
+            *self._driven_flows(inputs),
+            exhaust.temperature_at(entering),
+            *walls,
+            *self._loop_at_rest(inputs),
+        ]

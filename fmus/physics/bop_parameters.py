@@ -2,6 +2,7 @@
 
 from fmus.declarations import Parameter
 from fmus.physics.de_lange import SiteParameters
+from fmus.physics.fuel_processor import RecycleParameters
 
 _RATED = "fitted to the default DirStack1D at its rated power"
 
@@ -56,3 +57,32 @@ class BopParameters(SiteParameters):
         0.0, "1", "Heat that the combustor loses at rated power, over the heat it releases",
         source="de Lange section 3.1.3: adiabatic", min=0, max=1,
     )  # fmt: skip
+
+
+class ModuleParameters(RecycleParameters):
+    """What a plant that can be built has beyond the benchmark's. The defaults leave all of it out."""
+
+    fuel_processing = Parameter(
+        False, "", "The fuel is a dry supply, and recycle, steam and a pre-reformer make the stack's feed"
+    )
+    recycle_pressure_ratio = Parameter(
+        1.03, "1", "Outlet over inlet pressure of the recycle blower at rated flow",
+        source="the 3 kPa on the fuel side in EAGERS", min=1.001, max=10,
+    )  # fmt: skip
+    recycle_time_constant = _lag(1.0, "Time that gas spends in the recycle's blower and pipes")
+    protective_hydrogen = Parameter(
+        0.05, "1", "Mole fraction of H2 in the protective gas; the rest is N2",
+        source="notes on a 50 kW plant, unverified", min=0, max=1,
+    )  # fmt: skip
+    pressure_drop_exponent = Parameter(
+        0.0,
+        "1",
+        "Each pressure drop grows as the flow to this power: 1 is laminar, 2 turbulent",
+        min=0,
+        max=3,
+    )
+    exchanger_margin = Parameter(
+        1.0, "1", "Conductance of the exchangers over what the design point needs", min=1, max=10
+    )
+    max_heater_power = Parameter(0.0, "W", "Power of the electric air heater", min=0, max=1e9)
+    control_power = Parameter(0.0, "W", "Power for controls, valves and ventilation", min=0, max=1e9)
