@@ -30,6 +30,7 @@ FMUS = {
     "Inverter": Entry("fmus.plant.inverter", "Grid inverter with its voltage and current loops"),
     "DcDcConverter": Entry("fmus.plant.dc_dc_converter", "DC/DC converter between the stack and a bus"),
     "Supercapacitor": Entry("fmus.plant.supercapacitor", "Supercapacitor that buffers a DC load"),
+    "Battery": Entry("fmus.plant.battery", "Battery with current limits that holds a DC bus"),
     "MultilinearMpcPower": Entry("controllers.multilinear.power", "Multilinear MPC of power (Horálek)"),
     "MultilinearMpcVoltage": Entry("controllers.multilinear.voltage", "Multilinear MPC of voltage (Horálek)"),
     "FlowLimiter": Entry("controllers.flow_limiter", "Raises the flows at once to what the current needs"),

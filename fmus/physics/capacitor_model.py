@@ -31,6 +31,15 @@ class CapacitorInputs(NamedTuple):
     charging_current: Real
     source_voltage: Real
     incremental_resistance: Real
+    load_share: Real = 1.0
+    dump_power: Real = 0.0
+
+    def circuit(self) -> tuple[Real, Real, Real, Real, Real]:
+        """The first five, with the load as the circuit sees it: less what is shed, and with the dump."""
+        shed = 1.0 - self.load_share
+        current = self.load_current - shed * maximum(self.load_current, 0.0)
+        power = self.load_power - shed * maximum(self.load_power, 0.0) + self.dump_power
+        return current, power, self.charging_current, self.source_voltage, self.incremental_resistance
 
 
 class Currents(NamedTuple):
@@ -57,7 +66,7 @@ class CapacitorModel(Model):
         return where(discriminant < 0.0, most, 2.0 * power / (source + sqrt(maximum(discriminant, 0.0))))
 
     def currents(self, voltage: Real, inputs: CapacitorInputs) -> Currents:
-        p, (load, power, charging, source, resistance) = self.parameters, inputs
+        p, (load, power, charging, source, resistance) = self.parameters, inputs.circuit()
         series = p.series_resistance
         alone = voltage + series * (charging - load)
         drawn_alone = self._power_current(power, alone, series)
@@ -84,26 +93,33 @@ class CapacitorModel(Model):
         stack, load, net, _, empty = self.currents(inner, inputs)
         terminal = inner + p.series_resistance * (stack + inputs.charging_current - load)
         voltage = maximum(terminal, 0.0)
-        asked = voltage * inputs.load_current + inputs.load_power
-        short = voltage * load < asked - 1e-6 * absolute(inputs.load_power) - 1e-6
+        current, power, *_ = inputs.circuit()
+        missing = voltage * (current - load) + power
+        short = missing > 1e-6 * absolute(power) + 1e-6
+        missing = where(short, missing, 0.0)
+        dumped = maximum(inputs.dump_power - missing, 0.0)  # a shortage comes off the dump first
+        demand = voltage * maximum(inputs.load_current, 0.0) + maximum(inputs.load_power, 0.0)
         limited = either(either(empty, terminal < 0.0), either(short, inner > p.rated_voltage))
         return [net / p.capacitance], {  # eq. 5.31
             "voltage": voltage,
-            "power": voltage * load,
+            "power": voltage * load - dumped,
+            "unserved_power": (1.0 - inputs.load_share) * demand + maximum(missing - inputs.dump_power, 0.0),
+            "dumped_power": dumped,
             "stack_current": stack,
-            "delivered_current": load,
+            "delivered_current": load - dumped / maximum(voltage, 1e-9),
             "capacitor_current": load - stack - inputs.charging_current,
             "state_of_charge": inner / p.rated_voltage,
             "stored_energy": 0.5 * p.capacitance * inner**2,
             "buffer_capacitance": p.capacitance,
             "buffer_resistance": p.series_resistance,
-            "buffer_step": 0.0,
+            # These belong to the steps taken, so the block fills them in.
+            **dict.fromkeys(("buffer_step", "served_energy", "unserved_energy", "dumped_energy"), 0.0),
             "status": where(limited, Status.LIMITED.value, Status.OK.value),
         }
 
     def guess(self, inputs: CapacitorInputs) -> list[Real]:
         """Where the stack carries the load and the leakage. With no stack, the initial voltage."""
-        p, (load, power, charging, source, resistance) = self.parameters, inputs
+        p, (load, power, charging, source, resistance) = self.parameters, inputs.circuit()
         inner_share = 1.0 / (1.0 + p.series_resistance * p.leakage_conductance)  # of the terminal voltage
         share = 1.0 / (1.0 + resistance * p.leakage_conductance * inner_share)
         unloaded = share * (source + resistance * (charging - load))

@@ -7,6 +7,7 @@ from fmus.declarations import Input, Output, State
 from fmus.numerics.maths import Real, absolute, both, clip, equal, expm1, log1p, maximum, minimum, where
 from fmus.numerics.turns import Turns
 from fmus.physics.capacitor_model import BROWNOUT, CapacitorInputs, CapacitorModel, CapacitorParameters
+from fmus.plant.bus_ports import BusPorts
 
 # A power load's current is worked out anew each time the voltage has moved by this share.
 _POWER_PIECE = 5e-4
@@ -15,10 +16,11 @@ _FAR = 1e30  # V, to a corner that is not there
 _OUTPUTS = (
     "voltage", "power", "stack_current", "delivered_current", "capacitor_current", "state_of_charge",
     "stored_energy", "buffer_capacitance", "buffer_resistance", "buffer_step", "status", "inner_voltage",
+    "unserved_power", "dumped_power",
 )  # fmt: skip
 
 
-class Supercapacitor(CapacitorParameters, Block):
+class Supercapacitor(BusPorts, CapacitorParameters, Block):
     """Capacitor with series resistance and leakage that buffers a DC load (Horálek 2015, section 5.2.4).
 
     The stack enters as a voltage behind a resistance, so the circuit is solved exactly inside each step
@@ -28,9 +30,6 @@ class Supercapacitor(CapacitorParameters, Block):
 
     default_step = 0.05
 
-    load_current = Input(0.0, "A", "Current that the load draws", min=-1e5, max=1e5, nominal=100)
-    load_power = Input(0.0, "W", "Power that the load draws on top of that", min=-1e9, max=1e9, nominal=1e5)
-    charging_current = Input(0.0, "A", "Current fed into the bus", min=-1e5, max=1e5, nominal=100)
     source_voltage = Input(
         220.0, "V", "The stack's voltage behind its incremental resistance", min=0, max=1e6, nominal=250
     )
@@ -38,15 +37,12 @@ class Supercapacitor(CapacitorParameters, Block):
         0.1, "Ohm", "The stack's fall in voltage per added ampere", min=1e-9, max=1e6, nominal=0.1
     )
 
-    voltage = Output("V", "Bus voltage, at the terminals", nominal=250)
-    power = Output("W", "Power delivered to the load", nominal=1e5)
     stack_current = Output("A", "Current to draw from the stack, as a mean over the step", nominal=100)
     capacitor_current = Output("A", "Discharge current, as a mean over the step", nominal=100)
     delivered_current = Output("A", "Current delivered to the load, as a mean over the step", nominal=100)
     state_of_charge = Output("1", "Charge over the charge at the rated voltage")
     stored_energy = Output("J", "Energy in the capacitor", nominal=1e7)
     buffer_capacitance = Output("F", "The capacitance, for a controller's model", nominal=500)
-    buffer_resistance = Output("Ohm", "The series resistance, for a controller's model", nominal=0.01)
     buffer_step = Output("s", "Length of the last step, for a controller's model of the coupling's delay")
 
     inner_voltage = State()  # behind the series resistance
@@ -56,7 +52,7 @@ class Supercapacitor(CapacitorParameters, Block):
 
     def design(self) -> None:
         self._model = self.make_model()
-        self._turns = Turns(self._piece, self._finish, carried=5, inputs=6, budget=_BUDGET)
+        self._turns = Turns(self._piece, self._finish, carried=5, inputs=8, budget=_BUDGET)
 
     def _inputs(self) -> list[Real]:
         return [
@@ -65,6 +61,8 @@ class Supercapacitor(CapacitorParameters, Block):
             self.charging_current,
             self.source_voltage,
             self.incremental_resistance,
+            self.load_share,
+            self.dump_power,
         ]
 
     def initialise(self) -> None:
@@ -75,6 +73,9 @@ class Supercapacitor(CapacitorParameters, Block):
     def step(self, duration: float) -> None:
         outputs = self._turns([duration, self.inner_voltage, 0.0, 0.0, 0.0], [*self._inputs(), duration])
         vars(self).update(zip(_OUTPUTS, outputs, strict=True))
+        self.served_energy += maximum(self.power, 0.0) * duration
+        self.unserved_energy += self.unserved_power * duration
+        self.dumped_energy += self.dumped_power * duration
 
     def _finish(self, carried: Sequence[Real], inputs: Sequence[Real]) -> list[Real]:
         (_, voltage, stack_charge, load_charge, _), (*held, duration) = carried, inputs
@@ -82,9 +83,10 @@ class Supercapacitor(CapacitorParameters, Block):
         outputs = self._model.equations([voltage], now)[1]
         lasted, span = duration > 1e-7, maximum(duration, 1e-7)
         stack = where(lasted, maximum(stack_charge / span, 0.0), outputs["stack_current"])
-        load = where(lasted, load_charge / span, outputs["delivered_current"])
+        dump = outputs["dumped_power"] / maximum(outputs["voltage"], 1e-9)
+        load = where(lasted, load_charge / span, outputs["delivered_current"] + dump)
         outputs.update(
-            stack_current=stack, delivered_current=load, buffer_step=duration, inner_voltage=voltage
+            stack_current=stack, delivered_current=load - dump, buffer_step=duration, inner_voltage=voltage
         )
         outputs["capacitor_current"] = load - stack - now.charging_current
         return [outputs[name] for name in _OUTPUTS]
@@ -97,7 +99,7 @@ class Supercapacitor(CapacitorParameters, Block):
         )  # a hair beyond, so that the next piece starts on the other side
         room = where(both(self.stack_connected, to_idle > 1e-10), to_idle, _FAR)
         room = minimum(room, where(sign < 0.0, voltage, _FAR))
-        return minimum(room, where(equal(now.load_power, 0.0), _FAR, piece))
+        return minimum(room, where(equal(now.circuit()[1], 0.0), _FAR, piece))
 
     def _piece(self, carried: Sequence[Real], inputs: Sequence[Real]) -> list[Real]:
         """C dv/dt = net - (conductance + leakage) (v - v0), solved exactly up to the next corner."""
