@@ -27,7 +27,7 @@ def started(name, **values):
     ("name", "values", "warning"),
     [
         ("ThermalMpc", DIR_THERMAL | {"reforming_energy": 9e4}, "did you mean 'dir_reforming_energy'?"),
-        ("ThermalMpc", DIR_THERMAL | {"cell_length": 0.2}, "that model's parameters begin with dir_"),
+        ("ThermalMpc", DIR_THERMAL | {"cell_length": 0.2}, "it belongs to another model"),
         ("ThermalMpc", {"dir_reforming_energy": 9e4}, "lumped: did you mean 'reforming_energy'?"),
         ("ThermalMpc", {"min_temperature": 950}, "min_temperature has no effect with stack_model = lumped"),
         ("HccRto", DIR_RTO | {"hydrogen_cell_count": 9}, "DirStack: did you mean 'dir_cell_count'?"),
@@ -73,7 +73,7 @@ def test_what_is_called_unused_changes_no_output(name, choices):
     plain = started(name, **choices)
     unused = [plain.variables[n] for group in plain.unused_variables() for n in group.names]
     changed = {
-        v.name: v.default - 1 if isinstance(v.default, int) else 0.9 * v.default or 0.5 for v in unused
+        v.name: v.default + 1 if isinstance(v.default, int) else 0.9 * v.default or 0.5 for v in unused
     }
     other = started(name, **choices, **changed)
     assert len(other.messages) - len(plain.messages) == len(changed) > 0
