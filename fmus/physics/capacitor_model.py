@@ -1,12 +1,13 @@
 """Equations of a capacitor on a DC bus, with or without a stack in parallel (Horálek eqs. 5.31 to 5.33)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from fmus.block import Status
 from fmus.declarations import Parameter, Record
 from fmus.numerics.maths import Real, absolute, both, clip, either, maximum, sqrt, where
 from fmus.numerics.model import Field, Model, Outputs
+from fmus.unused import Unused
 
 # Below this share of the rated voltage a power load draws no more current, which would grow without end.
 BROWNOUT = 0.01
@@ -23,6 +24,11 @@ class CapacitorParameters(Record):
     rated_voltage = Parameter(400.0, "V", "Voltage at full charge; above it status is 1", min=0.1, max=1e5)
     stack_connected = Parameter(True, "", "A stack is in parallel; false leaves only charging_current")
     initial_voltage = Parameter(220.0, "V", "Voltage at the start if no stack is connected", min=0, max=1e5)
+
+    def unused_variables(self) -> Iterator[Unused]:
+        yield from super().unused_variables()
+        if self.stack_connected:
+            yield Unused("stack_connected", ["initial_voltage"])
 
 
 class CapacitorInputs(NamedTuple):
