@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from cosim.loading.scenario import load_scenario
 from tests.fmi_host import require_launcher
 from tests.support import cli, python, require
 
@@ -107,7 +108,7 @@ def test_the_ssp_is_valid(tmp_path):
     path = exported(tmp_path, "ssp", "grid-power")
     with standard.SSP(path, mode="r") as ssp, ssp.system_structure as structure:
         structure.__check_compliance__()
-        assert len(structure.connections()) == 10
+        assert len(structure.connections()) == len(load_scenario("grid-power").system.wires)
     with zipfile.ZipFile(path) as archive:
         text = archive.read("SystemStructure.ssd").decode()
     assert '<oms:FixedStepMaster description="oms-ma" stepSize="0.05"' in text

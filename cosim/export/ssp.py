@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
-from cosim.export.layout import Layout, Placed, Port, has_step_parameter
+from cosim.export.layout import Layout, Placed, has_step_parameter
 from cosim.loading.scenario import Scenario
 from cosim.loading.ssp_file import SCORING_FILE, SCORING_KEYS, STRUCTURE_FILE
 from cosim.loading.ssp_steps import STEPS_NAMESPACE, STEPS_OWNER, STEPS_VERSION
@@ -73,8 +73,7 @@ def _structure(layout: Layout, description: str) -> Element:
     root = Element("ssd:SystemStructureDescription", _NAMESPACES, version="1.0", name=layout.name)
     root.set("generationTool", f"sofc-cosim {VERSION}")
     system = SubElement(root, "ssd:System", name="Root", description=description)
-    wired = {port for ends in layout.connections for port in ends}
-    SubElement(system, "ssd:Elements").extend(_component(element, wired) for element in layout.elements)
+    SubElement(system, "ssd:Elements").extend(_component(element) for element in layout.elements)
     if layout.connections:
         connections = SubElement(system, "ssd:Connections")
         for (giver, output), (taker, input) in layout.connections:
@@ -124,7 +123,7 @@ def _annotation(annotations: Element, owner: str) -> Element:
     return SubElement(annotations, "ssc:Annotation", type=owner)
 
 
-def _component(element: Placed, wired: set[Port]) -> Element:
+def _component(element: Placed) -> Element:
     file = element.file
     component = Element(
         "ssd:Component",
@@ -134,7 +133,7 @@ def _component(element: Placed, wired: set[Port]) -> Element:
     )
     connectors = SubElement(component, "ssd:Connectors")
     for name, variable in file.variables.items():
-        if isinstance(variable.default, str) and (element.name, name) not in wired:
+        if isinstance(variable.default, str):
             continue  # OMSimulator has no String connectors, and SSP needs none for a parameter
         connector = SubElement(connectors, "ssd:Connector", name=name, kind=variable.causality)
         kind = SubElement(connector, f"ssc:{TYPE_NAMES[type(variable.default)]}")
