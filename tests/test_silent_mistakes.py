@@ -73,7 +73,7 @@ def test_what_is_called_unused_changes_no_output(name, choices):
     plain = started(name, **choices)
     unused = [plain.variables[n] for group in plain.unused_variables() for n in group.names]
     changed = {
-        v.name: v.default + 1 if isinstance(v.default, int) else 0.9 * v.default or 0.5 for v in unused
+        v.name: v.default + 1 if isinstance(v.default, int) else 0.98 * v.default or 0.5 for v in unused
     }
     other = started(name, **choices, **changed)
     assert len(other.messages) - len(plain.messages) == len(changed) > 0
