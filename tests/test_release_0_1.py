@@ -89,6 +89,27 @@ def test_a_stored_state_carries_on_as_it_did(name, fmu):
         np.testing.assert_allclose(found[key], expected[key], 0, allowed + 1e-9 * nominal[key], err_msg=key)
 
 
+def leaves(data, path=""):
+    if not isinstance(data, dict | list):
+        return {path: data}
+    items = data.items() if isinstance(data, dict) else enumerate(data)
+    return {key: leaf for name, item in items for key, leaf in leaves(item, f"{path}/{name}").items()}
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Adrc-DirStack", "BusController", "OffsetFreeMpc", "SafetyPid", "VoltagePid", "ThermalMpc-DirStack"],
+)
+def test_a_controller_remembers_what_its_next_moves_do_not_show(name, fmu):
+    """These would move alike from a fresh start. What is still saved by the same name must return."""
+    data = (RELEASE / f"states/{name}.state").read_bytes()
+    with Instance(fmu(name)) as instance:
+        assert instance.status_of_restore(data) == OK
+        old, new = (leaves(json.loads(each.rstrip(b"\0"))["state"]) for each in (data, instance.serialised()))
+    kept = old.keys() & new.keys()
+    assert kept and {key: new[key] for key in kept} == {key: old[key] for key in kept}
+
+
 @pytest.mark.parametrize("name", stored("variables.json"))
 def test_variables_keep_their_names_references_and_types(name, fmu):
     now = {v.name: [v.valueReference, v.causality, v.type] for v in described(fmu(name)).modelVariables}
