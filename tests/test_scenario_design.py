@@ -117,6 +117,7 @@ def test_a_component_may_be_named_design(tmp_path):
     ("settings", "expected"),
     [
         ({"design.cell_cont": 3}, "did you mean 'cell_count'"),
+        ({"design.parameters.mass": 3}, "write each parameter directly"),
         ({"design.mass": -1}, "design.mass = -1 is not allowed"),
         ({"design.model": "Inverter"}, "is no shipped stack"),
         ({"design.model": "HydrogenStack"}, "its parameters are for DirStack"),

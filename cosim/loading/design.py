@@ -90,6 +90,10 @@ def _read(table: Any, folder: Path) -> Design:
         raise InputError(f"the key '{DESIGN}.model' is missing: give one of {', '.join(RATINGS)}")
     if (model := str(table["model"])) not in RATINGS:
         raise InputError(f"{DESIGN}.model = {model!r:.80} is no shipped stack: {suggest(model, RATINGS)}")
+    if "parameters" in table:
+        raise InputError(
+            f"{DESIGN}.parameters: write each parameter directly in [{DESIGN}], as {DESIGN}.NAME"
+        )
     declared = {name: v for name, v in model_of(model).variables.items() if v.causality == "parameter"}
     given = _parameter_set(table["parameter_set"], model, folder) if "parameter_set" in table else {}
     if "fuel" in table:
