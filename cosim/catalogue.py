@@ -47,6 +47,9 @@ FMUS = {
     "RobustNmpc": Entry(
         "controllers.robust.nmpc", "Robust NMPC on an identified Wiener model (Biagiola et al.)"
     ),
+    "Supervisor": Entry(
+        "controllers.supervisor.supervisor", "Protects the stack from any controller, and starts and stops it"
+    ),
     "BusController": Entry(
         "controllers.bus_controller", "Outer loop that serves a DC load and recharges its buffer"
     ),

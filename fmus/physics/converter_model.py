@@ -44,6 +44,7 @@ class ConverterModel(Model):
         power = drawn - power_loss - inputs.parasitic_power  # eq. 10
         return [(inputs.current_setpoint - current) / self.lag], {  # eq. 6
             "current": current,
+            "input_voltage": inputs.stack_voltage,
             "power": power,
             "bus_current": power / inputs.bus_voltage,
             "power_loss": power_loss,

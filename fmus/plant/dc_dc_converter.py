@@ -21,6 +21,7 @@ class DcDcConverter(ConverterParameters, Block):
     parasitic_power = Input(0.0, "W", "Power taken by the plant's auxiliaries", min=0, max=1e9)
 
     current = Output("A", "Current drawn from the stack")
+    input_voltage = Output("V", "Its own reading of the stack voltage")
     power = Output("W", "Net power into the bus")
     bus_current = Output("A", "Net current into the bus")
     power_loss = Output("W", "Power lost in the converter")

@@ -1,0 +1,1 @@
+"""Protection, start-up and shut-down, apart from control."""
