@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from cosim.engine.block_slave import BlockSlave
+from cosim.engine.faults import FAULTS_PARAMETER, Fault
 from cosim.engine.master import Master
 from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Component, System, Wire
@@ -55,6 +56,8 @@ class Composite(Block):
 
     def initialise(self) -> None:
         system = self._system
+        if not getattr(self, FAULTS_PARAMETER, True):
+            system = replace(system, wires=[replace(wire, faults=()) for wire in system.wires])
         components = {name: replace(c, values=dict(c.values)) for name, c in system.components.items()}
         for name, component, variable in self._ports("parameter"):
             components[component].values[variable] = getattr(self, name)
@@ -165,7 +168,7 @@ def composite(text: bytes, models: Iterable[type[Block]]) -> type[Block]:
         plan["time_base"],
         {name: Component(**fields) for name, fields in plan["components"].items()},
         unpack_signals(plan[SIGNALS]),
-        [Wire(**fields) for fields in plan["wires"]],
+        [Wire(**w | {"faults": tuple(Fault(**f) for f in w.get("faults", ()))}) for w in plan["wires"]],
     )
     settings = {
         "__doc__": plan["description"],

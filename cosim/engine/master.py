@@ -68,7 +68,9 @@ class Master:
             whole = wire.text or (giver is not None and variable in giver.slave.discrete)
             source, target = self.slots[wire.source], self.slots[wire.target]
             shape = shape_of(wire, system.signals)
-            taker.links.append(Link(wire, giver, source, target, shape, whole))
+            taker.links.append(link := Link(wire, giver, source, target, shape, whole))
+            if wire.faults:
+                shape = self._with_faults(link)
             if shape is not None:
                 self._shaped.append((source, len(self.slots) + len(self._shaped), shape))
                 source = self._shaped[-1][1]
@@ -85,6 +87,9 @@ class Master:
             StageRunner([members[name] for name in stage.components], self.bus, self.columns)
             for stage in system.stages
         ]
+
+    def _with_faults(self, link: Link) -> Shape:
+        return lambda value, time: link.delivered(self.bus)
 
     @property
     def time(self) -> float:

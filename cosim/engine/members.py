@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, MutableSequence
 from dataclasses import dataclass, field
 
+from cosim.engine.faults import faulted
 from cosim.engine.signals import Signal
 from cosim.engine.slave import Slave
 from cosim.engine.system import Wire
@@ -41,6 +42,11 @@ class Link:
 
     def value(self, bus: Bus) -> float:
         return bus[self.source] if self.shape is None else self.shape(bus[self.source], bus[0])
+
+    def delivered(self, bus: Bus) -> float:
+        """The value with the wire's faults."""
+        value, faults = self.value(bus), self.wire.faults
+        return faulted(faults, value, bus[self.target], bus[0]) if faults else value
 
 
 @dataclass(slots=True, eq=False)

@@ -54,7 +54,7 @@ class StageRunner:
         """Pass on `links`, step and read. If a value is not finite, return its giver instead."""
         bus, slave, began = self._bus, member.slave, cast(float, member.began)
         for link in links:
-            if (value := link.value(bus)) != bus[link.target]:
+            if (value := link.delivered(bus)) != bus[link.target]:
                 if not math.isfinite(value):
                     return link.giver
                 bus[link.target] = value
@@ -106,7 +106,7 @@ class StageRunner:
                 links = [link for link in self._direct[member] if link.target not in guessed]
                 if broken := self._step(member, links, endings):
                     return np.full(len(torn), np.nan)
-            return np.array([link.value(bus) for link in torn])
+            return np.array([link.delivered(bus) for link in torn])
 
         worst = newton.solve(respond, np.array([bus[link.target] for link in torn]))[1]
         if broken:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from cosim.engine.faults import Fault
 from cosim.engine.signals import Signal
 from fmus.declarations import Value
 
@@ -29,6 +30,7 @@ class Wire:
     text: bool = False  # it carries a String
     direct: bool = False  # the target feeds through, so it takes the value at the end of its step
     seeded: bool = False  # the search for rest starts from the source's output, not the target's start value
+    faults: tuple[Fault, ...] = ()  # applied last, after the noise
 
     @property
     def converts(self) -> bool:

@@ -2,7 +2,9 @@
 
 import contextlib
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
+from typing import Any
 
 from cosim.catalogue import model_of
 from cosim.engine.master import Master
@@ -10,10 +12,11 @@ from cosim.engine.system import SIGNALS
 from cosim.errors import InputError
 from cosim.export.plans import (
     base_step,
+    disturbed_fmu,
     held_fmu,
     identifier,
     is_noisy,
-    noisy_fmu,
+    relay_fmu,
     scenario_signals,
     signal_source_fmu,
     start_value,
@@ -49,6 +52,7 @@ class Layout:
     elements: list[Placed]
     connections: list[tuple[Port, Port]]
     warnings: list[str]
+    faults: list[dict[str, Any]]  # as a scenario gives them, with the inputs that have them built in
 
 
 def lay_out(scenario: Scenario, single_rate: bool) -> Layout:
@@ -67,6 +71,17 @@ def lay_out(scenario: Scenario, single_rate: bool) -> Layout:
     if scenario_signals(system):
         paths[SIGNALS], outputs = signal_source_fmu(scenario)
         steps[SIGNALS], values[SIGNALS] = base_step(system), {}
+    relays: dict[str, str] = {}  # by the input that each feeds
+    for wire in system.wires:
+        taker, _, input = wire.target.partition(".")
+        if wire.faults and is_path(scenario.parts[taker].fmu):
+            name = relays[wire.target] = next(n for k in count(1) if (n := f"fault{k}") not in paths)
+            paths[name] = relay_fmu(wire, scenario.parts[taker].file.variables[input])
+            steps[name], values[name] = base_step(system), {"given": values[taker][input]}
+            warnings.append(
+                f"the faults on {wire.target} cannot be built into your FMU, so the FMU {name} applies them, "
+                f"and delays that input by {steps[name]:g} s"
+            )
     files = {name: open_fmu(str(path)) for name, path in paths.items()}
     elements = [
         Placed(
@@ -92,9 +107,16 @@ def lay_out(scenario: Scenario, single_rate: bool) -> Layout:
             raise InputError(
                 f"{wire.source} is {given} and {wire.target} is {taken}: other masters need equal types"
             )
+        if relay := relays.get(wire.target):
+            connections.append(((giver, output), (relay, "given")))
+            giver, output = relay, "delivered"
         connections.append(((giver, output), (taker, input)))
     stop = system.seconds(scenario.stop)
-    return Layout(identifier(scenario.name), base_step(system), stop, elements, connections, warnings)
+    faults = [
+        placed.document() | {"targets": [f"{relays[i]}.given" if i in relays else i for i in placed.inputs]}
+        for placed in scenario.faults
+    ]
+    return Layout(identifier(scenario.name), base_step(system), stop, elements, connections, warnings, faults)
 
 
 def has_step_parameter(file: FmuFile) -> bool:
@@ -126,8 +148,8 @@ def _fmu_of(scenario: Scenario, name: str, values: dict[str, Value], hold: float
     system, part = scenario.system, scenario.parts[name]
     noisy = [w.target for w in system.wires if w.target.startswith(f"{name}.") and is_noisy(w, system)]
     if not is_path(part.fmu):
-        if noisy:  # which always keeps its own step
-            return noisy_fmu(scenario, name, values)
+        if noisy or any(wire.faults for wire in system.wires if wire.target.startswith(f"{name}.")):
+            return disturbed_fmu(scenario, name, values)  # which always keeps its own step
         return held_fmu(part.fmu, values, hold) if hold else build_fmu(model_of(part.fmu), values)
     if noisy:
         raise InputError(

@@ -11,6 +11,8 @@ from pathlib import Path
 
 from cosim.catalogue import FMUS, model_of
 from cosim.engine.composite import PLAN_FILE, PLAN_FORMAT, Composite, composite, pack_signals
+from cosim.engine.fault_relay import SWITCH, fault_relay
+from cosim.engine.faults import FAULTS_PARAMETER
 from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Component, System, Wire
 from cosim.errors import InputError
@@ -37,6 +39,12 @@ from {module} import {name} as _model
 from fmus.held import held as _held
 
 {name} = _held(_model)
+"""
+
+_RELAY_MODULE = """\
+from cosim.engine.fault_relay import fault_relay as _fault_relay
+
+FaultRelay = _fault_relay({faults!r}, {zero!r})
 """
 
 
@@ -210,23 +218,38 @@ def held_fmu(name: str, values: Mapping[str, Value], step: float) -> Path:
     return build_fmu(held(model_of(name)), {**values, STEP_PARAMETER: step}, {"_model.py": module.encode()})
 
 
-def noisy_fmu(scenario: Scenario, name: str, values: Mapping[str, Value]) -> Path:
-    """A component that adds the noise to its own inputs. An adder on the wire would delay them by a step."""
+def disturbed_fmu(scenario: Scenario, name: str, values: Mapping[str, Value]) -> Path:
+    """A component that puts noise and faults on its own inputs. An FMU on the wire would delay them."""
     system, component = scenario.system, scenario.system.components[name]
     noises = {wire.target: wire.noise for wire in system.wires if wire.target.startswith(f"{name}.")}
+    faults = {wire.target: wire.faults for wire in system.wires if wire.target in noises and wire.faults}
     variables = [variable for variable in _with_values(component, values) if variable.name != "status"]
     inputs = [variable.name for variable in variables if variable.causality == "input"]
     inside = System(
         system.time_base,
         {name: Component(component.fmu, component.step)},
         {noise: system.signals[noise] for noise in noises.values() if noise is not None},
-        [Wire(f"{SIGNALS}.{port}", f"{name}.{port}", noises.get(f"{name}.{port}")) for port in inputs],
+        [
+            Wire(f"{SIGNALS}.{port}", end := f"{name}.{port}", noises.get(end), faults=faults.get(end, ()))
+            for port in inputs
+        ],
     )
-    description = f"{component.fmu} with the measurement noise of the scenario {scenario.name}"
+    prefix, what = ("Faulty", "faults and any noise") if faults else ("Noisy", "measurement noise")
+    description = f"{component.fmu} with the {what} of the scenario {scenario.name}"
     step, stop = system.seconds(component.step), system.seconds(scenario.stop)
-    plan = _Plan(f"Noisy{component.fmu}", description, inside, step, stop)
+    plan = _Plan(f"{prefix}{component.fmu}", description, inside, step, stop)
+    if faults:
+        plan.variables[FAULTS_PARAMETER] = SWITCH
     for variable in variables:
         plan.expose(
             variable.name, variable, f"{SIGNALS if variable.name in inputs else name}.{variable.name}"
         )
     return plan.build()[0]
+
+
+def relay_fmu(wire: Wire, target: Variable) -> Path:
+    """An FMU that applies the wire's faults, for a target that is not ours to rebuild."""
+    faults, zero = [asdict(fault) for fault in wire.faults], type(target.default)()
+    assert not isinstance(zero, str)
+    module = _RELAY_MODULE.format(faults=faults, zero=zero)
+    return build_fmu(fault_relay(faults, zero), generated={"_model.py": module.encode()})

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from cosim.export.layout import Layout, Placed, has_step_parameter
 from cosim.loading.scenario import Scenario
+from cosim.loading.schema import FAULTS
 from cosim.loading.ssp_file import SCORING_FILE, SCORING_KEYS, STRUCTURE_FILE
 from cosim.loading.ssp_steps import STEPS_NAMESPACE, STEPS_OWNER, STEPS_VERSION
 from fmus.declarations import Value
@@ -33,7 +34,8 @@ _PARAMETER_SET = "initialValues"
 def write_ssp(layout: Layout, scenario: Scenario, path: Path) -> None:
     files = {f"resources/{element.file_name}": element.file.path.read_bytes() for element in layout.elements}
     files[STRUCTURE_FILE] = xml_bytes(_structure(layout, scenario.table.description))
-    files[SCORING_FILE] = json.dumps(_scoring(scenario), indent=1).encode()
+    faults = {FAULTS: layout.faults} if layout.faults else {}
+    files[SCORING_FILE] = json.dumps(_scoring(scenario) | faults, indent=1).encode()
     write_archive(files, path)
 
 

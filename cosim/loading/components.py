@@ -10,7 +10,14 @@ from cosim.errors import InputError
 from cosim.fmu_loader.file import FmuFile, is_path, open_fmu
 from cosim.input_sizes import MAX_COMPONENTS
 from cosim.loading.formulas import Figures, evaluate
-from cosim.loading.schema import ComponentChange, ComponentTable, ControllerTable, ParameterFile, ScenarioFile
+from cosim.loading.schema import (
+    RESERVED,
+    ComponentChange,
+    ComponentTable,
+    ControllerTable,
+    ParameterFile,
+    ScenarioFile,
+)
 from cosim.loading.toml_file import read_toml, validated
 from fmus.declarations import Value
 from fmus.naming import suggest
@@ -91,7 +98,7 @@ def check_name(name: str, key: str) -> None:
 
 def _open(name: str, fmu: str, key: str, folder: Path, figures: Figures | None) -> Part:
     check_name(name, key)
-    if name in ScenarioFile.model_fields:
+    if name in RESERVED:
         raise InputError(f"{key}: '{name}' is a key of the scenario itself: choose another name")
     if is_path(fmu):
         fmu = str((folder / fmu).absolute())

@@ -5,7 +5,7 @@ import functools
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +23,11 @@ from cosim.loading.cautions import (
 from cosim.loading.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
 from cosim.loading.design import DESIGN, Design, take_design
 from cosim.loading.extends import extended
+from cosim.loading.fault_tables import PlacedFault, missed_faults, place_faults, set_fault_key
 from cosim.loading.feedthrough import schedule
+from cosim.loading.formulas import with_numbers
 from cosim.loading.run_size import check_run_size
-from cosim.loading.schema import ScenarioFile
+from cosim.loading.schema import FAULTS, RESERVED, ScenarioFile
 from cosim.loading.scoring import Scoring, resolve_scoring
 from cosim.loading.signal_tables import build_signals
 from cosim.loading.ssp_file import Ssp, is_ssp, read_ssp
@@ -49,6 +51,7 @@ class Scenario:
     record_step: int
     warnings: list[str]
     design: Design | None = None
+    faults: list[PlacedFault] = field(default_factory=list)
 
     def settings(self) -> dict[str, Any]:
         """Everything that decides the result, with defaults filled in."""
@@ -71,6 +74,7 @@ class Scenario:
             "record_step": system.seconds(self.record_step),
             "components": components,
             "connections": [str(wire) for wire in system.wires],
+            **({FAULTS: [fault.document() for fault in self.faults]} if self.faults else {}),
             **written,
         }
 
@@ -173,15 +177,24 @@ def read_table(
 ) -> tuple[ScenarioFile, Design | None, dict[str, Any]]:
     """The whole scenario with `settings` in place, its design, and the settings that are for components."""
     document, values = extended(document, path, shipped_scenarios()), {}
-    keys = {*ScenarioFile.model_fields, *document.keys() & {DESIGN}}  # else it may be a component's name
+    keys = {*RESERVED, *document.keys() & {DESIGN}}  # else it may be a component's name
+    of_component = isinstance(document.get("components"), dict) and FAULTS in document["components"]
     for key, value in settings.items():
         if key == f"{DESIGN}.parameter_set" and DESIGN in keys and str(value) not in shipped_parameter_sets():
             value = os.path.abspath(str(value)) if os.path.isfile(str(value)) else value  # typed in a shell
-        if key.partition(".")[0] in keys:
+        if (
+            key == FAULTS
+            or key.startswith(f"{FAULTS}[")
+            or (key.startswith(f"{FAULTS}.") and not of_component)
+        ):
+            set_fault_key(document, key, value)
+        elif key.partition(".")[0] in keys:
             _put(document, key, value)
         else:
             values[key] = value
     design = take_design(document, path.parent)
+    if design and FAULTS in document:
+        document[FAULTS] = with_numbers(document[FAULTS], design.figures, FAULTS)
     return validated(ScenarioFile, document), design, values
 
 
@@ -246,8 +259,13 @@ def _resolve(
         stand_ins[CONTROLLER] = resolve_parts(table, None, folder, figures)[0][CONTROLLER]
     scoring = resolve_scoring(table, wiring, stand_ins)
     noises = _noises(table, wiring)
+    faults = place_faults(table.faults, wiring)
     wires = [
-        replace(wiring.wire(target), noise=f"noise.{target}" if f"noise.{target}" in noises else None)
+        replace(
+            wiring.wire(target),
+            noise=f"noise.{target}" if f"noise.{target}" in noises else None,
+            faults=tuple(placed.fault for placed in faults if target in placed.inputs),
+        )
         for target in sorted(wiring.sources)
     ]
     wires, stages, delays = schedule(parts, wires)
@@ -283,8 +301,11 @@ def _resolve(
         *unused_defaults(parts),
         *sparse_rows(system, scoring, record_step),
         *short_profiles(table, system),
+        *missed_faults(faults, system, stop),
     ]
-    return Scenario(path.stem, source, table, system, parts, scoring, stop, record_step, warnings, design)
+    return Scenario(
+        path.stem, source, table, system, parts, scoring, stop, record_step, warnings, design, faults
+    )
 
 
 def _noises(table: ScenarioFile, wiring: Wiring) -> dict[str, Signal]:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from cosim.tables.options import ColumnOptions
 
 FORMAT = 1
+FAULTS = "faults"
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
@@ -86,6 +87,16 @@ class NoiseTable(Table):
     inputs: dict[str, NotNegative] = {}
 
 
+class FaultTable(Table):
+    source: str
+    targets: Annotated[list[str], Field(min_length=1)]  # components, or single inputs
+    kind: Literal["value", "stuck", "offset", "gain"]
+    value: float | None = None
+    start: NotNegative = 0.0
+    end: Positive | None = None
+    duration: Positive | None = None  # in place of `end`, so that a sweep can move the start
+
+
 class LimitTable(Table):
     """A bound is a number, or `component.parameter` so that it follows `--set`."""
 
@@ -136,9 +147,14 @@ class ScenarioFile(Table):
     controllers: dict[str, ControllerTable] = {}
     signals: dict[str, SignalTable] = {}
     noise: NoiseTable = NoiseTable()
+    faults: list[FaultTable] = []
     limits: list[LimitTable] = []
     score: ScoreTable = ScoreTable()
     plots: list[PlotTable] = []
+
+
+# Names that no component may have. Release 0.1.0 allowed one called `faults`.
+RESERVED = frozenset(ScenarioFile.model_fields) - {FAULTS}
 
 
 class ParameterFile(Table):

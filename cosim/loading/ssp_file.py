@@ -16,11 +16,12 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from cosim.engine.composite import PLAN_FILE, PLAN_FORMAT, unpack_signals
+from cosim.engine.faults import FAULTS_PARAMETER
 from cosim.engine.signals import Signal
 from cosim.engine.system import SIGNALS, Wire
 from cosim.errors import InputError
 from cosim.fmu_loader.file import FmuFile
-from cosim.loading.schema import FORMAT, ScenarioFile
+from cosim.loading.schema import FAULTS, FORMAT, RESERVED
 from cosim.loading.ssp_steps import exported_steps
 from cosim.loading.ssp_tree import STRUCTURE_FILE as STRUCTURE_FILE
 from cosim.loading.ssp_tree import Tree, member
@@ -59,6 +60,7 @@ def read_ssp(path: Path, settings: Mapping[str, Any]) -> Ssp:
             if SCORING_FILE in archive.namelist():
                 scoring = dict(json.loads(member(archive, SCORING_FILE)))
                 ssp.scoring = {key: scoring[key] for key in SCORING_KEYS if key in scoring}
+                _take_faults(ssp.document, scoring.get(FAULTS, []))
             return ssp
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
@@ -77,6 +79,15 @@ def read_ssp(path: Path, settings: Mapping[str, Any]) -> Ssp:
         OverflowError,
     ) as error:
         raise InputError(f"{path}: it is damaged or not an SSP ({error})") from error
+
+
+def _take_faults(document: dict[str, Any], faults: list[dict[str, Any]]) -> None:
+    """The master takes over the faults that the export built into FMUs, so that they can be changed."""
+    document[FAULTS] = faults
+    for fault in faults:
+        for target in fault["targets"]:
+            if component := document["components"].get(str(target).partition(".")[0]):
+                component["parameters"][FAULTS_PARAMETER] = False
 
 
 @functools.cache
@@ -125,7 +136,7 @@ class _Flattener:
                 continue
             ours = re.sub(r"^(?=\d)|\W", "_", name)[-64:].lstrip("0123456789")
             others = self.tree.leaves.keys() - {name}
-            while ours in self.components or ours in others or ours in ScenarioFile.model_fields:
+            while ours in self.components or ours in others or ours in RESERVED:
                 ours += "_"
             own, parameters = exported.get(name, (None, {}))
             self.names[name], self.components[ours] = (
@@ -152,7 +163,7 @@ class _Flattener:
         tree = self.tree
         for key, value in settings.items():
             name = key if key in tree.connectors else key.removeprefix(f"{tree.system.get('name')}.")
-            if key in ScenarioFile.model_fields or name not in tree.connectors:
+            if key in RESERVED or name not in tree.connectors:
                 self.ssp.settings[key] = value
             elif tree.variable_at(name):
                 self.ssp.settings[self._port(name)] = value

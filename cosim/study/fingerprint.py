@@ -21,7 +21,7 @@ def fingerprint(scenario: Scenario) -> dict[str, str]:
         FMU_FILES: {name: file_digest(part.file.path) for name, part in scenario.parts.items()},
         PARAMETERS: settings["components"],
         "the signals": {name: _signal_content(signal) for name, signal in scenario.system.signals.items()},
-        "the connections": settings["connections"],
+        "the connections": settings["connections"] + settings.get("faults", []),
         "the times": [settings[key] for key in ("stop", "record_step", "time_base")],
         "the limits and scoring": [
             settings["score"],
