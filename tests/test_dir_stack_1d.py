@@ -166,9 +166,13 @@ def test_it_survives_starvation_and_recovers(fuel_flow, air_flow, current):
     assert stack.voltage > 0.6
 
 
-def test_a_fuel_too_dry_to_reform_is_refused():
-    with pytest.raises(ValueError, match="steam"):
-        started(fuel_h2o=0.2, fuel_ch4=0.7287)
+@pytest.mark.parametrize("holds_gas", [False, True])
+def test_dry_methane_reforms_only_with_the_oxygen_that_the_current_brings(holds_gas):
+    stack = started(fuel_h2=0.0, fuel_h2o=0.0, fuel_co2=0.0, fuel_ch4=1.0, current=8.0, holds_gas=holds_gas)
+    oxygen, outlet = 8.0 / (2 * FARADAY), species(stack, "outlet_flow")
+    assert elements(outlet) == pytest.approx(elements(sum(feeds(stack))), rel=1e-4)
+    assert 0.5 * oxygen < stack.fuel_flow - stack.outlet_flow_ch4 < oxygen
+    assert stack.carbon_activity > 1
 
 
 def test_the_chain_solver_matches_scipy_on_a_stiff_chain():

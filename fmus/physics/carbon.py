@@ -3,7 +3,11 @@
 Nothing branches on a value and the iteration count is fixed, so it takes floats, arrays and symbols.
 """
 
-from fmus.numerics.maths import Real, exp, log, maximum, minimum, sqrt
+import functools
+from collections.abc import Sequence
+
+from fmus.numerics.maths import Real, both, exp, log, maximum, minimum, sqrt, where
+from fmus.numerics.tracing import Held, specialise
 from fmus.physics.constants import ATMOSPHERE
 
 # ln K = a + b / t + c ln t + d t + e t^2, with t in kK and pressures in atm. Fitted to the GRI-Mech 3.0 gases
@@ -14,17 +18,45 @@ _BOUDOUARD = (-22.72546, 20.75437, -1.00858, 1.57267, -0.1682)  # 2 CO -> CO2 + 
 
 DEPOSITS_FROM = 673.15  # K; chosen: in colder gas carbon forms too slowly to count
 _TRACE = 1e-9  # share of the atoms; it keeps every logarithm finite, in dry methane too
-_ITERATIONS = 6  # five converge to 1e-6 from 500 to 2000 K and 1e2 to 1e8 Pa
 _PROBE = 1e-4
 
 
+def deposit_activity(amounts: Sequence[Real], temperature: Real, pressure: Real) -> Real:
+    """The carbon activity of one gas, given in the order of `gas.SPECIES`, or 0 where it can deposit none."""
+    arguments = [*amounts, temperature, pressure]
+    if all(isinstance(argument, float) for argument in arguments):
+        return _traced_deposit()([float(argument) for argument in arguments])(())[0]
+    return _deposit(arguments)
+
+
+def _deposit(arguments: Sequence[Real]) -> Real:
+    *amounts, temperature, pressure = arguments
+    h2, h2o, co, co2, ch4, _, n2 = (maximum(amount, 0.0) for amount in amounts)
+    carbon, hydrogen = co + co2 + ch4, 2.0 * (h2 + h2o) + 4.0 * ch4
+    warm = maximum(temperature, DEPOSITS_FROM)
+    activity = carbon_activity(carbon, hydrogen, h2o + co + 2.0 * co2, 2.0 * n2, warm, pressure, 3)
+    return where(both(temperature >= DEPOSITS_FROM, carbon > 1e-3 * (hydrogen + n2)), activity, 0.0)
+
+
+@functools.cache
+def _traced_deposit() -> Held:
+    return specialise(lambda _, arguments: [_deposit(arguments)], 0, 9)
+
+
 def carbon_activity(
-    carbon: Real, hydrogen: Real, oxygen: Real, nitrogen: Real, temperature: Real, pressure: Real
+    carbon: Real,
+    hydrogen: Real,
+    oxygen: Real,
+    nitrogen: Real,
+    temperature: Real,
+    pressure: Real,
+    iterations: int = 6,
 ) -> Real:
     """The activity of carbon in a gas of these atoms at equilibrium. Above 1, graphite is stable.
 
     The amounts are moles of atoms on any scale, the temperature is in K and the pressure in Pa. The gas
-    is H2, H2O, CO, CO2, CH4 and N2, before any carbon has left it.
+    is H2, H2O, CO, CO2, CH4 and N2, before any carbon has left it. From 500 to 2000 K and 1e2 to 1e8 Pa,
+    five iterations converge to 1e-6.
     """
     atoms = carbon + hydrogen + oxygen + nitrogen + 1e-300
     h2 = 0.5 * hydrogen / atoms + 2.0 * _TRACE
@@ -55,7 +87,7 @@ def carbon_activity(
 
     # The error is nearly linear in the logit, so Newton's method needs few steps.
     place = 0.0
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         error = gas(place)[0]
         place = place - error * _PROBE / (gas(place + _PROBE)[0] - error)
     return exp(_log_constant(_BOUDOUARD, temperature)) * gas(place)[1]

@@ -1,7 +1,7 @@
-"""Equations of a co-flow reforming cell, resolved along the channel (de Lange et al., eq. 8).
+"""Equations of a reforming cell, resolved along the channel (de Lange et al., eq. 8).
 
-The gas passes in a fraction of a second, so it is at rest with the solid. That leaves two states to a
-volume, and five algebraic unknowns. Every function takes a batch of cells on a leading axis.
+A volume has two solid temperatures for states. Unless the gas is held, it is at rest with the solid, which
+leaves five algebraic unknowns. Every function takes a batch of cells on a leading axis.
 """
 
 from collections.abc import Sequence
@@ -9,106 +9,69 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fmus.block import Status
 from fmus.numerics.arrays import Array
-from fmus.numerics.maths import (
-    Real,
-    absolute,
-    asinh,
-    below,
-    both,
-    exp,
-    largest,
-    log,
-    maximum,
-    minimum,
-    smallest,
-    sqrt,
-    where,
-)
+from fmus.numerics.maths import Real, absolute, below, exp, maximum, minimum, sqrt, where
 from fmus.numerics.model import Field, Outputs
 from fmus.physics import gas
-from fmus.physics.cell_parameters import CellParameters
+from fmus.physics.cell_electrochemistry import Electrochemistry, Potential, Pressures
+from fmus.physics.cell_gas import CellInputs, Channels, Fields, PassingGas, Streams, after, inlet_fractions
+from fmus.physics.cell_parameters import CellParameters, present
 from fmus.physics.constants import ATMOSPHERE, FARADAY, GAS_CONSTANT, STEFAN_BOLTZMANN
-from fmus.physics.stack import StackInputs, StackModel
+from fmus.physics.electrochemistry import MAX_UTILIZATION, utilization
+from fmus.physics.stack import StackModel
 
-# The fields of a volume. The gas temperatures, the share of the feed's methane that is left and the share
-# of the scarcer reactant that is used are those at its outlet. Each volume has a copy of the one cell
-# voltage, which keeps the Jacobian banded.
+# The fields of a volume of `CellModel`. The gas temperatures, the share of the feed's methane that is left
+# and the share of the scarcer reactant that is used are those at its outlet. Each volume has a copy of the
+# one cell voltage, which keeps the Jacobian banded.
 CELL, INTERCONNECT, FUEL, AIR, METHANE, USED, VOLTAGE = range(7)
 STATES = 2
-# An FMU's variables are fixed when it is built, so the profiles are read off at these shares of the length.
-PROFILE_POINTS = (np.arange(20) + 0.5) / 20
+HIGHEST_VOLTAGE = 2.0  # V; chosen: electrolysis that is short of steam stops here
 
+SOLIDS = (Field("cell_temperature", 0.02, 100.0), Field("interconnect_temperature", 0.02, 100.0))
+_GASES = tuple(Field(f"{side}_temperature", 0.05, 200.0, kind="algebraic") for side in ("fuel", "air"))
+_CRACKED = 0.005  # chosen: the hydrogen that dry methane shows the anode, so that a current can start
 _GRADING = 1.5  # volumes are shortest at the inlet, where reforming makes the steepest profile
-_LEAK = 1e-9  # mol/(s m2): with no flow at all the gas would have no composition
-_COLDEST = 750.0  # K; the losses stop growing below it, where the cell gives next to nothing anyway
-_DEPLETED = 1e-3  # mole fraction below which the cell's potential falls linearly to nothing
-
-
-def _gibbs_fit(reaction: gas.Mixture) -> list[float]:
-    """A parabola for arrays, within 20 J/mol from 800 to 1400 K."""
-    temperatures = np.linspace(800.0, 1400.0, 13)
-    return np.polyfit(temperatures, [reaction.gibbs_energy(t) for t in temperatures.tolist()], 2).tolist()
-
-
-_OXIDATION, _SHIFT = _gibbs_fit(gas.OXIDATION), _gibbs_fit(gas.SHIFT)
 
 
 class CellBalance(NamedTuple):
-    residual: Array
+    residuals: Fields
     current_density: Array  # A/m2, of each volume
-    flows: Array  # mol/s in one cell: species, then each face from the inlet to the outlet
-
-
-def _after(first: Any, values: Array) -> Array:
-    """Values at every face, from the inlet's and those at each volume's outlet."""
-    faces = np.empty((*values.shape[:-1], values.shape[-1] + 1), values.dtype)
-    faces[..., :1], faces[..., 1:] = first, values
-    return faces
-
-
-def _activity(fraction: Array) -> Array:
-    """The logarithm, made finite at zero and steep enough there to stop the current."""
-    return log(maximum(fraction, _DEPLETED)) + minimum(fraction - _DEPLETED, 0.0) * (40.0 / _DEPLETED)
+    streams: Streams  # of one cell
+    channel: Pressures  # the means over each volume
+    resistance: Array  # Ohm m2, ohmic
+    potential: Potential
 
 
 class CellModel(StackModel):
-    """One cell of the stack on a given number of volumes. An input is a number, or a column for a batch."""
+    """One cell of the stack on a given number of volumes. An input is a number, or a column for a batch.
 
+    Stacks in parallel count as one of wider cells. This is the model that controllers use: it holds no gas
+    and does not age.
+    """
+
+    Inputs: Any = CellInputs
     takes_batches = True
-    fields = (
-        Field("cell_temperature", 0.02, 100.0),
-        Field("interconnect_temperature", 0.02, 100.0),
-        Field("fuel_temperature", 0.05, 200.0, kind="algebraic"),
-        Field("air_temperature", 0.05, 200.0, kind="algebraic"),
-        Field("methane", 5e-4, 1.0, kind="algebraic"),
-        Field("used", 2e-4, 0.3, kind="algebraic"),
-        Field("voltage", 2e-4, 0.5, kind="algebraic"),
-    )
 
     def __init__(self, parameters: CellParameters, volumes: int) -> None:
         self.parameters = p = CellParameters.read_from(parameters)
-        self.volumes = volumes
-        super().__init__(p.cell_count, p.cell_length * p.cell_width, p.fuel_fractions(), p.air_o2)
-        if p.fuel_h2o < p.fuel_ch4:
-            raise ValueError("fuel_h2o must be at least fuel_ch4: reforming needs that steam")
-        self._yield = p.hydrogen_yield()
+        self.volumes, width = volumes, p.cell_width * p.parallel_stacks
+        super().__init__(p.cell_count, p.cell_length * width, p.fuel_fractions(), p.air_o2)
 
         shares = np.linspace(0.0, 1.0, volumes + 1) ** _GRADING
         self._used_by, self.centres = shares[1:], 0.5 * (shares[1:] + shares[:-1])
-        faces, self.positions = p.cell_length * shares, p.cell_length * self.centres
-        self.spacing = np.diff(self.positions)
-        self.areas = p.cell_width * np.diff(faces)
+        self.positions, self.shares = p.cell_length * self.centres, np.diff(shares)
+        self.spacing, self.areas = np.diff(self.positions), self.cell_area * self.shares
         thickness = p.anode_thickness + p.electrolyte_thickness + p.cathode_thickness
         self.cell_capacity = p.cell_heat_capacity * thickness * self.areas
-        self.interconnect_capacity = p.interconnect_heat_capacity * p.interconnect_thickness * self.areas
+        self.interconnect_capacity = self.areas * (
+            p.interconnect_heat_capacity * p.interconnect_thickness + p.housing_heat_capacity
+        )
         capacities = np.column_stack([self.cell_capacity, self.interconnect_capacity])
         self.heat_shares = capacities / capacities.sum()
         self.heat_capacity, self.typical_current = p.cell_count * capacities.sum(), 2000.0 * self.cell_area
-        self._cell_conduction = p.cell_conductivity * thickness * p.cell_width / self.spacing
+        self._cell_conduction = p.cell_conductivity * thickness * width / self.spacing
         self._interconnect_conduction = (
-            p.interconnect_conductivity * p.interconnect_thickness * p.cell_width / self.spacing
+            p.interconnect_conductivity * p.interconnect_thickness * width / self.spacing
         )
         # Each gas touches the cell on one side and an interconnect on the other, across a flat channel.
         convection = p.nusselt_number / (2.0 * p.channel_height) * self.areas
@@ -119,209 +82,202 @@ class CellModel(StackModel):
         emissivity = 1.0 / (1.0 / p.cell_emissivity + 1.0 / p.interconnect_emissivity - 1.0)
         self._radiation = 2.0 * STEFAN_BOLTZMANN * emissivity * self.areas
         self.loss_conductance = p.heat_loss_coefficient * self.areas
-        self._anode_diffusion = p.anode_thickness / (2.0 * FARADAY * ATMOSPHERE * p.anode_diffusivity)
-        self._cathode_diffusion = p.cathode_thickness / (4.0 * FARADAY * ATMOSPHERE * p.cathode_diffusivity)
+        self._reforming = p.reforming_factor * p.operating_pressure * self.areas
+        # Without it, the pressure of pure oxygen would stay the same until the last of it had gone.
+        self._dilution = 1e-12 + 0.1 * maximum(p.air_o2 - 0.99, 0.0)
+        self.electrochemistry = Electrochemistry(p)
+        self._arrange(PassingGas(p, self.areas, self.cell_area))
 
-    def _supply(self, inputs: StackInputs) -> tuple[Any, Any, Any]:
-        """One cell's fuel and air flow, and the current that would use up the scarcer of them."""
-        p, leak = self.parameters, _LEAK * self.cell_area
-        fuel, air = inputs.fuel_flow / p.cell_count + leak, inputs.air_flow / p.cell_count + 10.0 * leak
-        return fuel, air, 2.0 * FARADAY * minimum(self._yield * fuel, 2.0 * p.air_o2 * air)
+    def _arrange(self, channels: Channels, slow: Sequence[Field] = ()) -> None:
+        self.channels, voltage = channels, Field("voltage", 2e-4, 0.5, kind="algebraic")
+        self.fields = (
+            *SOLIDS, *channels.states, *slow, *_GASES, *channels.algebraic, voltage, *channels.appended
+        )  # fmt: skip
+        self._names = [field.name for field in self.fields]
 
-    def balance(self, values: Array, inputs: StackInputs) -> CellBalance:
-        """The derivatives of the solid temperatures in K/s, and the residuals of the other fields."""
-        p = self.parameters
+    def by_name(self, values: Array) -> Fields:
         fields = np.ascontiguousarray(values.T if values.ndim == 2 else values.transpose(2, 0, 1))
-        cell, interconnect, fuel_gas, air_gas, methane, used, voltage = fields
-        fuel, air, supply = self._supply(inputs)
+        return dict(zip(self._names, fields, strict=True))
+
+    def _stacked(self, residuals: Fields) -> Array:
+        fields = np.array([residuals[name] for name in self._names])
+        return fields.T if fields.ndim == 2 else fields.transpose(1, 2, 0)
+
+    def balance(self, fields: Fields, inputs: CellInputs) -> CellBalance:
+        """The derivatives of the states, and the residuals of the other fields."""
+        balance = self.reactions(fields, inputs)
+        balance.residuals.update(self._heating(fields, inputs, balance))
+        return balance
+
+    def reactions(self, fields: Fields, inputs: CellInputs) -> CellBalance:
+        """The balance of the gas and the current, at the cell temperatures as they are."""
+        p, channels, chemistry = self.parameters, self.channels, self.electrochemistry
+        cell, used, voltage = fields["cell_temperature"], fields["used"], fields["voltage"]
+        supply = channels.supply(inputs)
+        scale = channels.current_scale(supply)
         thermal = GAS_CONSTANT * maximum(cell, 200.0)  # RT; the floor is for Newton's trial points
-        methane_faces, carried = _after(1.0, methane), _after(0.0, used) * supply
-        currents = carried[..., 1:] - carried[..., :-1]
-        density = currents / self.areas
-        flows = self._flows(fuel, air, methane_faces, carried / (2.0 * FARADAY), cell, thermal)
-        total = flows[: gas.O2].sum(axis=0)
+        currents = (used - after(0.0, used)[..., :-1]) * scale
+        density, streams = currents / self.areas, channels.streams(fields, supply, cell, thermal)
+        resistance = self._resistance(fields, thermal)
+        channel = self._channel(streams, supply.air, thermal, resistance)
+        leaks = chemistry.leak(channel, cell) * self.areas if present(p.leak_current_density) else 0.0
+        reforming = self._reforming * exp(-p.reforming_energy / thermal)
+        residuals = channels.residuals(fields, supply, streams, reforming, currents, leaks)
 
-        residual = np.empty_like(fields)
-        # First-order reforming, integrated exactly over the volume.
-        rate = (2.0 * p.reforming_factor * ATMOSPHERE) * exp(-p.reforming_energy / thermal)
-        passed = exp(-rate * self.areas / absolute(total[..., 1:] + total[..., :-1]))
-        residual[METHANE] = methane_faces[..., :-1] * passed - methane
+        potential = chemistry.potential(channel, density, cell, thermal, resistance)
+        unknown_loss = (inputs.extra_loss + inputs.extra_resistance * inputs.current) / p.cell_count
+        residuals["used"] = potential.voltage - unknown_loss - voltage
+        if not channels.states:
+            # With next to no air, current circulating in the cell could multiply the oxygen without bound.
+            residuals["used"] += maximum(-1.0 - used, 0.0)
+        # The cell carries the whole current, or else it is at 0 V or its highest and carries what it can.
+        carried, last = used[..., -1:], voltage[..., -1:]
+        whole = minimum(inputs.current / scale - carried, maximum(last, -carried))
+        whole = maximum(whole, minimum(last - HIGHEST_VOLTAGE, -carried))
+        residuals["voltage"] = np.concatenate([voltage[..., 1:] - voltage[..., :-1], whole], axis=-1)
+        return CellBalance(residuals, density, streams, channel, resistance, potential)
 
-        potential = self._potential(flows[..., 1:], total[..., 1:], density, cell, thermal)
-        # With next to no air, current circulating in the cell could multiply the oxygen without bound.
-        potential += maximum(-1.0 - used, 0.0)
-        residual[USED] = potential - inputs.unknown_loss / p.cell_count - voltage
-        residual[VOLTAGE, ..., :-1] = voltage[..., 1:] - voltage[..., :-1]
-        # The cell carries the whole current, or else it is at 0 V and carries what it can.
-        residual[VOLTAGE, ..., -1:] = minimum(inputs.current / supply - used[..., -1:], voltage[..., -1:])
+    def _resistance(self, fields: Fields, thermal: Array) -> Array:
+        return self.electrochemistry.ohmic_resistance(thermal)
 
-        # Each gas comes to the volume's temperature, and then reacts at the cell.
-        fuel_molar = gas.enthalpies(_after(inputs.fuel_temperature, fuel_gas))[: gas.O2]
-        air_molar = gas.enthalpies(_after(inputs.air_temperature, air_gas))[gas.O2 :]
-        into_cell = inputs.extra_heat / (p.cell_count * self.cell_area) * self.areas - voltage * currents
+    def _channel(self, streams: Streams, fed_air: Real, thermal: Array, resistance: Array) -> Pressures:
+        """The gas that each volume's potential is taken with: that at its outlet, or its mean."""
+        p, (fuel, air, _, stranded), order = self.parameters, streams, self.channels.air_order
+        pressure = p.operating_pressure / ATMOSPHERE
+        per_flow = pressure / fuel.sum(axis=0)
+        h2, h2o = fuel[: gas.CO] * per_flow
+        if present(stranded):
+            h2 = h2 + _CRACKED * stranded * per_flow
+        o2 = pressure * air[0] / (absolute(air[0]) + air[1] + self._dilution * fed_air)
+        outlet = Pressures(h2[..., 1:], h2o[..., 1:], o2[..., 1:][..., order])
+        if not present(p.upstream_weight):
+            return outlet
+        # Where a volume brings its gas near to equilibrium with the voltage, the inlet must count for less,
+        # or the outlet would overshoot. `depth` is the number of relaxation lengths in the volume.
+        flows = fuel[gas.H2, ..., 1:], fuel[gas.H2O, ..., 1:], 4.0 * air[0, ..., 1:][..., order]
+        scarcity = sum(1.0 / maximum(flow, 1e-40) for flow in flows)
+        depth = thermal * scarcity * (self.areas / (4.0 * FARADAY**2)) / resistance
+        weight = p.upstream_weight / sqrt(1.0 + 0.25 * depth * depth)
+        inlet = h2[..., :-1], h2o[..., :-1], o2[..., :-1][..., order]
+        return Pressures(*(out + weight * (into - out) for into, out in zip(inlet, outlet, strict=True)))
+
+    def _heating(self, fields: Fields, inputs: CellInputs, balance: CellBalance) -> Fields:
+        """Of the temperatures. Each gas comes to the volume's temperature, and then reacts at the cell."""
+        p, streams, residuals = self.parameters, balance.streams, {}
+        cell, interconnect = fields["cell_temperature"], fields["interconnect_temperature"]
+        extra = inputs.extra_heat / (p.cell_count * self.cell_area)
+        into_cell = (extra - fields["voltage"] * balance.current_density) * self.areas
         squared, squared_interconnect = cell * cell, interconnect * interconnect
         exchanged = self._radiation * (squared * squared - squared_interconnect * squared_interconnect)
-        for field, stream, molar, convection in (
-            (FUEL, flows[: gas.O2], fuel_molar, self._fuel_convection),
-            (AIR, flows[gas.O2 :], air_molar, self._air_convection),
-        ):
+        if present(p.rib_conductance):
+            exchanged += p.rib_conductance * self.areas * (cell - interconnect)
+        stored = self.channels.stored(balance.residuals, streams) or (None, None)
+        for name, inlet, stream, species, order, convection, kept in (
+            ("fuel_temperature", inputs.fuel_temperature, streams.fuel, 0, slice(None), self._fuel_convection,
+             stored[0]),
+            ("air_temperature", inputs.air_temperature, streams.air, gas.O2, self.channels.air_order,
+             self._air_convection, stored[1]),
+        ):  # fmt: skip
+            molar = gas.enthalpies(after(inlet, fields[name][..., order]))[species:]
             enthalpy = (stream * molar).sum(axis=0)
             cooling = enthalpy[..., :-1] - (stream[..., :-1] * molar[..., 1:]).sum(axis=0)
-            excess = fields[field] - interconnect
-            residual[field] = cooling / convection + cell - fields[field] - excess
+            mean = (
+                fields[name] - self._lead(interconnect, order) if present(p.upstream_weight) else fields[name]
+            )
+            excess = mean - interconnect
+            residuals[name] = cooling[..., order] / convection + cell - mean - excess
             exchanged += convection * excess
             # The enthalpies include formation, so the heat of every reaction is in this difference.
-            into_cell += enthalpy[..., :-1] - enthalpy[..., 1:]
+            released = enthalpy[..., :-1] - enthalpy[..., 1:]
+            if kept is not None:
+                released -= (kept * molar[..., 1:]).sum(axis=0)
+            into_cell += released[..., order]
         into_cell -= exchanged
         into_interconnect = exchanged - self.loss_conductance * (interconnect - p.ambient_temperature)
-        for field, heat, conduction, capacity in (
-            (CELL, into_cell, self._cell_conduction, self.cell_capacity),
-            (INTERCONNECT, into_interconnect, self._interconnect_conduction, self.interconnect_capacity),
+        for name, heat, conduction, capacity in (
+            ("cell_temperature", into_cell, self._cell_conduction, self.cell_capacity),
+            (
+                "interconnect_temperature",
+                into_interconnect,
+                self._interconnect_conduction,
+                self.interconnect_capacity,
+            ),
         ):
-            upstream = conduction * (fields[field, ..., 1:] - fields[field, ..., :-1])
+            upstream = conduction * (fields[name][..., 1:] - fields[name][..., :-1])
             heat[..., :-1] += upstream
             heat[..., 1:] -= upstream
-            residual[field] = heat / capacity
-        return CellBalance(residual.T if values.ndim == 2 else residual.transpose(1, 2, 0), density, flows)
+            residuals[name] = heat / capacity
+        return residuals
 
-    def _flows(
-        self, fuel: Any, air: Any, methane: Array, oxidised: Array, cell: Array, thermal: Array
-    ) -> Array:
-        """Every species at every face, from the elements, with the shift at equilibrium past the inlet."""
-        h2, h2o, co, co2, ch4, _, _ = self.fuel_fractions
-        flows = np.empty((7, *methane.shape), methane.dtype)
-        flows[gas.CH4] = left = (fuel * ch4) * methane
-        burnable = fuel * self._yield - 4.0 * left - oxidised  # H2 + CO
-        oxides = fuel * (co + co2 + ch4) - left  # CO + CO2
-        hydrides = fuel * (h2 + h2o + 2.0 * ch4) - 2.0 * left  # H2 + H2O
+    def _lead(self, wall: Array, order: slice) -> Array:
+        """How much warmer a gas is at each volume's outlet than at its centre: as much as the wall is."""
+        wall, shares = wall[..., order], self.shares[order]
+        reach = 2.0 * shares[:-1] / (shares[:-1] + shares[1:])
+        lead = (wall[..., 1:] - wall[..., :-1]) * (reach * self.parameters.upstream_weight)
+        return np.concatenate([lead, 0.0 * wall[..., :1]], axis=-1)[..., order]
 
-        a, b, c = _SHIFT
-        constant = exp(-((a * cell + b) * cell + c) / thermal)
-        fuels, carbon = burnable[..., 1:], oxides[..., 1:]
-        linear, product = constant * (hydrides[..., 1:] - fuels) + carbon + fuels, carbon * fuels
-        root = sqrt(absolute(linear * linear + 4.0 * (constant - 1.0) * product))
-        flows[gas.CO] = monoxide = _after(fuel * co, 2.0 * product / (linear + root + 1e-12 * fuel))
-        flows[gas.CO2] = oxides - monoxide
-        flows[gas.H2] = burnable - monoxide
-        flows[gas.H2O] = hydrides - flows[gas.H2]
-        flows[gas.O2] = air * self.parameters.air_o2 - 0.5 * oxidised
-        flows[gas.N2] = air * (1.0 - self.parameters.air_o2) + 1e-12 * air
-        return flows
+    def rates(self, state: Array, inputs: CellInputs) -> Array:
+        return self._stacked(self.balance(self.by_name(state), inputs).residuals)
 
-    def _potential(self, flows: Array, total: Real, density: Real, cell: Real, thermal: Real) -> Real:
-        """Nernst's voltage at the reaction sites, less the ohmic and Butler-Volmer losses."""
-        p = self.parameters
-        diffusing = thermal * density
-        drop = self._anode_diffusion * diffusing
-        oxygen = flows[gas.O2] / (flows[gas.O2] + flows[gas.N2]) - self._cathode_diffusion * diffusing
-        activity = _activity(flows[gas.H2] / total - drop) + 0.5 * _activity(oxygen)
-        activity -= log(maximum(flows[gas.H2O] / total + drop, 0.0) + 1e-5)
-        a, b, c = _OXIDATION
-        nernst = (thermal * activity - ((a * cell + b) * cell + c)) / (2.0 * FARADAY)
-        thermal = maximum(thermal, GAS_CONSTANT * _COLDEST)
-        resistance = (
-            p.electrolyte_thickness / p.electrolyte_conductivity * exp(p.electrolyte_energy / thermal)
-        )
-        # The exchange current is RT/2F times the factor and its Arrhenius term.
-        volt = thermal / FARADAY
-        drive = density / volt
-        activation = asinh(drive / p.anode_exchange_factor * exp(p.anode_energy / thermal))
-        activation += asinh(drive / p.cathode_exchange_factor * exp(p.cathode_energy / thermal))
-        return nernst - resistance * density - volt * activation
+    def equations(self, state: Array, inputs: CellInputs) -> tuple[Array, Outputs]:
+        fields = self.by_name(state)
+        balance = self.balance(fields, inputs)
+        return self._stacked(balance.residuals), self._outputs(fields, inputs, balance)
 
-    def rates(self, state: Array, inputs: StackInputs) -> Array:
-        return self.balance(state, inputs).residual
-
-    def equations(self, state: Array, inputs: StackInputs) -> tuple[Array, Outputs]:
-        balance = self.balance(state, inputs)
-        return balance.residual, self._outputs(state, inputs, balance)
-
-    def _outputs(self, state: Array, inputs: StackInputs, balance: CellBalance) -> Outputs:
+    def _outputs(self, fields: Fields, inputs: CellInputs, balance: CellBalance) -> Outputs:
         """What a controller needs, as columns: one each, and one for each volume's current density."""
-        last, outlet = state[..., -1:, :], balance.flows[..., -1:]
-        # The fuel and the air differ by a kelvin or so before they mix.
-        capacities = outlet * gas.heat_capacities(last[..., AIR])
-        fuel_share = capacities[: gas.O2].sum(axis=0) / capacities.sum(axis=0)
+        p, fuel, air = self.parameters, balance.streams.fuel[..., -1:], balance.streams.air[..., -1:]
+        fuel_gas = fields["fuel_temperature"][..., -1:]
+        air_gas = fields["air_temperature"][..., self.channels.air_order][..., -1:]
+        # The outlet temperature is that of the two gases mixed. In co-flow they differ by a kelvin or so.
+        molar = gas.heat_capacities(0.5 * (fuel_gas + air_gas) if p.counter_flow else air_gas)
+        fuel_capacity = absolute((fuel * molar).sum(axis=0))
+        molar = gas.heat_capacities(air_gas) if p.counter_flow else molar
+        fuel_share = fuel_capacity / (fuel_capacity + absolute((air * molar[gas.O2 :]).sum(axis=0)))
         return {
-            "voltage": self.cell_count * last[..., VOLTAGE],
-            "temperature": last[..., AIR] + (last[..., FUEL] - last[..., AIR]) * fuel_share,
+            "voltage": self.cell_count * fields["voltage"][..., -1:],
+            "temperature": air_gas + (fuel_gas - air_gas) * fuel_share,
             **dict(zip(("fuel_utilization", "air_utilization"), self.utilizations(inputs), strict=True)),
-            "pressure_h2": ATMOSPHERE * outlet[gas.H2] / outlet[: gas.O2].sum(axis=0),
-            "pressure_o2": ATMOSPHERE * outlet[gas.O2] / outlet[gas.O2 :].sum(axis=0),
+            "pressure_h2": p.operating_pressure * fuel[gas.H2] / fuel.sum(axis=0),
+            "pressure_o2": p.operating_pressure * air[0] / (absolute(air[0]) + air[1] + 1e-100),
             "current_densities": balance.current_density,
         }
 
-    def guess(self, inputs: StackInputs) -> Array:
-        """Even current and temperature."""
-        inlet = where(inputs.air_flow >= inputs.fuel_flow, inputs.air_temperature, inputs.fuel_temperature)
-        used = self.used_share(inputs)
-        return np.array(
-            [[*[inlet + 50.0] * METHANE, exp(-15.0 * x), used * x, 0.75] for x in self._used_by.tolist()]
-        )
+    def utilizations(self, inputs: Any) -> tuple[Real, Real]:
+        """They are negative in electrolysis."""
+        hydrogen = inputs.fuel_flow * gas.hydrogen_yield(inlet_fractions(inputs, self.fuel_fractions))
+        fuel = utilization(self.hydrogen_per_amp * inputs.current, hydrogen)
+        air = utilization(self.air_per_amp * inputs.current, inputs.air_flow)
+        return maximum(fuel, -MAX_UTILIZATION), maximum(air, -MAX_UTILIZATION)
 
-    def used_share(self, inputs: StackInputs) -> Real:
+    def _likely(self, inputs: CellInputs) -> dict[str, Real]:
+        """The fields that the guess has the same in every volume."""
+        inlet = where(inputs.air_flow >= inputs.fuel_flow, inputs.air_temperature, inputs.fuel_temperature)
+        voltage = where(below(inputs.current, 0.0), 1.2, 0.75)
+        return {field.name: inlet + 50.0 for field in (*SOLIDS, *_GASES)} | {"voltage": voltage}
+
+    def guess(self, inputs: CellInputs) -> Array:
+        """Even current and temperature."""
+        even, supply = self._likely(inputs), self.channels.supply(inputs)
+        volumes = [even | self.channels.guess(supply, share) for share in self._used_by.tolist()]
+        return np.array([[volume[name] for name in self._names] for volume in volumes])
+
+    def used_share(self, inputs: Any) -> Real:
         """What the last volume's USED will be, unless the stack is starved."""
-        return minimum(inputs.current / self._supply(inputs)[2], 0.98)
+        return self.channels.guess(self.channels.supply(inputs), 1.0)["used"]
 
     def resistance(self, temperature: Real) -> Real:
-        density, even = self.typical_current / self.cell_area, np.full(len(gas.SPECIES), 0.5)
+        chemistry, thermal = self.electrochemistry, GAS_CONSTANT * temperature
+        ohmic, even = chemistry.ohmic_resistance(thermal), Pressures(0.5, 0.5, 0.5)
         idle, loaded = (
-            self._potential(even, 1.0, j, temperature, GAS_CONSTANT * temperature) for j in (0.0, density)
+            chemistry.potential(even, density, temperature, thermal, ohmic).voltage
+            for density in (0.0, self.typical_current / self.cell_area)
         )
         return self.cell_count * (idle - loaded) / self.typical_current
 
     def heat_stored(self, slope: Sequence[float]) -> float:
-        return float(self.heat_capacity * (self.heat_shares.ravel() @ slope))
+        solids = np.reshape(slope, (self.volumes, -1))[:, :STATES]
+        return float(self.heat_capacity * (self.heat_shares.ravel() @ solids.ravel()))
 
     def warmed(self, state: Array, kelvins: float) -> Array:
-        return state + kelvins * (np.arange(len(self.fields)) < METHANE)
-
-
-class ReportingCell(CellModel):
-    """The cell with every output of DirStack1D. These take no batch."""
-
-    takes_batches = False
-
-    def __init__(self, parameters: CellParameters, volumes: int) -> None:
-        super().__init__(parameters, volumes)
-        self._to_profile = np.array(
-            [np.interp(PROFILE_POINTS, self.centres, one) for one in np.eye(volumes)]
-        ).T
-
-    def _outputs(self, state: Array, inputs: StackInputs, balance: CellBalance) -> Outputs:
-        p, basic = self.parameters, super()._outputs(state, inputs, balance)
-        cell, rates, density = state[:, CELL], balance.residual[:, :STATES], balance.current_density
-        voltage = where(state[-1, VOLTAGE] > 1e-6, basic["voltage"][0], 0.0)
-        # -dV/dI with the gas and the temperatures as they are: the volumes in parallel.
-        flows, densities = balance.flows[:, 1:], density + np.array([[-0.5], [0.5]])
-        lower, higher = self._potential(
-            flows, flows[: gas.O2].sum(axis=0), densities, cell, GAS_CONSTANT * cell
-        )
-        outputs = self.terminal_outputs(inputs, voltage, p.cell_count / (self.areas / (lower - higher)).sum())
-
-        outlet = maximum(p.cell_count * balance.flows[:, -1], 0.0)
-        pressures = [
-            ATMOSPHERE * side / side.sum(keepdims=True) for side in (outlet[: gas.O2], outlet[gas.O2 :])
-        ]
-        profiles = [self._to_profile @ cell, self._to_profile @ density]
-        outputs.update(zip(_LISTED, np.concatenate([outlet, *pressures, *profiles]).tolist(), strict=True))
-        return outputs | {
-            "temperature": basic["temperature"][0],
-            "mean_temperature": (self.heat_shares * state[:, :STATES]).sum(),
-            "temperature_rate": rates[-1].sum() / STATES,
-            "min_cell_temperature": smallest(cell),
-            "max_cell_temperature": largest(cell),
-            "peak_spatial_gradient": largest(_after(0.0, absolute(np.diff(cell) / self.spacing))),  # eq. 16
-            "peak_temporal_gradient": largest(absolute(rates[:, CELL])),  # eq. 17
-            "peak_current_density": largest(density),
-            "heat_loss": p.cell_count
-            * (self.loss_conductance @ (state[:, INTERCONNECT] - p.ambient_temperature)),
-            "status": where(both(below(0.0, inputs.current), voltage <= 0.0), Status.STARVED, Status.OK),
-        }
-
-
-_LISTED = [f"{quantity}_{species}" for quantity in ("outlet_flow", "pressure") for species in gas.SPECIES] + [
-    f"{quantity}_{number + 1:02}"
-    for quantity in ("cell_temperature", "current_density")
-    for number in range(len(PROFILE_POINTS))
-]
+        return state + kelvins * np.array([name.endswith("temperature") for name in self._names])
