@@ -9,7 +9,6 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -25,7 +24,7 @@ from cosim.arguments import (
     table_path,
     with_paths,
 )
-from cosim.catalogue import FMUS, scenario_summary, shipped_scenarios
+from cosim.catalogue import FMUS, model_of, scenario_summary, shipped_scenarios
 from cosim.checking import checked
 from cosim.errors import InputError as InputError
 from cosim.errors import RunError as RunError
@@ -38,6 +37,7 @@ from cosim.loading.components import file_parameters
 from cosim.plant_analysis import Plant
 from cosim.recording.verdict import verdict_of
 from cosim.report.design_report import advice, write_design
+from cosim.run_result import Run as Run
 from cosim.stack_design import design_study
 from cosim.study.cases import build_axes
 from cosim.study.compare import contenders, run_comparison
@@ -56,18 +56,6 @@ from fmus.fmu_builder.launcher import host_warning
 from fmus.version import VERSION
 
 __version__ = VERSION
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """What `run` returns."""
-
-    results: pd.DataFrame = field(repr=False)  # results.csv, indexed by time
-    kpis: dict[str, Any]  # as in kpis.json
-    settings: dict[str, Any] = field(repr=False)  # likewise
-    verdict: str | None = None  # ok, limits broken or stack harmed
-    verdict_cause: str = ""
-    verdict_time: float | None = None  # s, when the cause began
 
 
 def run(
@@ -94,7 +82,9 @@ def run(
         results = pd.read_csv(folder / "results.csv", index_col="time", dtype=float)
         document = json.loads((folder / "kpis.json").read_bytes())
     _warn(result.warnings)
-    return Run(results, document["kpis"], document["settings"], **verdict_of(document["kpis"]).fields())
+    kpis = document["kpis"]
+    shown: dict[str, Any] = {"name": loaded.name, "_scoring": loaded.scoring, "_series": result.series}
+    return Run(results, kpis, document["settings"], **verdict_of(kpis).fields(), **shown)
 
 
 def compare(
@@ -272,10 +262,13 @@ def list_scenarios() -> pd.DataFrame:
 def variables(fmu: FmuLike) -> pd.DataFrame:
     """The inputs, outputs and parameters of a shipped FMU or an .fmu file."""
     columns = ["name", "causality", "default", "unit", "min", "max", "description"]
-    declared = open_fmu(fmu_name(fmu)).variables.values()
-    return pd.DataFrame([[getattr(v, key) for key in columns] for v in declared], columns=columns).set_index(
-        "name"
-    )
+    name = fmu_name(fmu)
+    declared = open_fmu(name).variables.values()
+    table = pd.DataFrame([[getattr(v, key) for key in columns] for v in declared], columns=columns)
+    # A model description has no place for a source, so only the model's class knows it.
+    known = fmu.variables if isinstance(fmu, type) else model_of(name).variables if name in FMUS else {}
+    table["source"] = [known[v.name].source if v.name in known else "" for v in declared]
+    return table.set_index("name")
 
 
 def _source(

@@ -40,7 +40,7 @@ class Outcome:
     end_time: float
     kpis: dict[str, Any]
     warnings: list[str]
-    series: dict[str, tuple[Array, Array]]  # the plotted columns, thinned
+    series: dict[str, tuple[Array, Array]]  # the plotted columns, thinned, and a long run's curves
 
     @property
     def verdict(self) -> Verdict:
@@ -99,7 +99,7 @@ def simulate(
         for warning in scenario.warnings:
             warn(warning)
         recorder = Recorder(master.columns, scenario, file)
-        master.watch(recorder.watch, recorder.harm.needs_status)
+        master.watch(recorder.watch, recorder.needs_discrete)
         state, message = _run(master, scenario, recorder, interrupted, progress)
         kpis = recorder.finish()
         if CONTROLLER in slaves:
@@ -107,8 +107,7 @@ def simulate(
         warnings = [*scenario.warnings, *recorder.oscillation.warnings(), *master.take_warnings()][
             :_MOST_WARNINGS
         ]
-        series = {column: thinner.series() for column, thinner in recorder.thinners.items()}
-        outcome = Outcome(scenario, state, message, master.time, kpis, warnings, series)
+        outcome = Outcome(scenario, state, message, master.time, kpis, warnings, recorder.series())
         if out is not None:
             with filling(out / "kpis.json"):
                 (out / "kpis.json").write_text(

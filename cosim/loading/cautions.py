@@ -60,7 +60,7 @@ def sparse_rows(system: System, scoring: Scoring, record_step: int) -> list[str]
     if record_step <= 2 * slowest or not scoring.table.setpoint or steady:
         return []
     return [
-        f"tracking errors and integrals see one row in {system.seconds(record_step):g} s, so they "
+        f"tracking errors see one row in {system.seconds(record_step):g} s, so they "
         f"misjudge shorter errors: confirm them with record_step={system.seconds(slowest):g}"
     ]
 

@@ -124,6 +124,7 @@ class ScoreTable(Table):
     power: str | None = None
     fuel_power: str | None = None
     fuel_flow: str | None = None
+    end_of_life: Annotated[float, Field(gt=0, lt=1)] | None = None
     extra: dict[str, StatisticTable] = {}
 
 

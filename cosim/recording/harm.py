@@ -112,6 +112,7 @@ class _Judged:
             rule
             for rule in RULES
             if rule.unless not in outputs
+            and "trip_count" not in outputs  # a supervisor's figures are estimates, which a fault can falsify
             and set(rule.outputs or [rule.name]) <= set(outputs)
             and set(rule.parameters) <= set(self._parameters)
             and (rule.measure or (file.variables[outputs[rule.name]].unit or "1") in ("1", rule.unit))

@@ -1,7 +1,7 @@
 """KPIs from recorded signals, the same way for every controller.
 
-Rows arrive in chunks and are not kept. A recorded value counts as held until the next row. Limits, rates and
-extremes are taken from the rows of every step, and the rest from the recorded rows.
+Rows arrive in chunks and are not kept. A recorded value counts as held until the next row. Limits, rates,
+extremes, energy and fuel are taken from the rows of every step, and the rest from the recorded rows.
 """
 
 import math
@@ -88,12 +88,11 @@ class Scorer:
         self._scoring, self._table = scoring, scoring.table
         table = scoring.table
         temperature = [table.temperature, rate_of(table.temperature)] if table.temperature else []
+        flows = filter(None, (table.power, table.fuel_power, table.fuel_flow))
         self._of_steps = {
-            column: Statistics() for column in [*temperature, *(x.column for x in scoring.limits)]
+            column: Statistics() for column in [*temperature, *flows, *(x.column for x in scoring.limits)]
         }
-        self._of_rows = {
-            column: Statistics() for column in (table.power, table.fuel_power, table.fuel_flow) if column
-        }
+        self._of_rows: dict[str, Statistics] = {}
         rates = set(map(rate_of, scoring.rates))
         self._extra = {}
         for name, (column, statistic) in scoring.extra.items():
@@ -109,7 +108,10 @@ class Scorer:
         self._status_times = {column: np.zeros(len(Status)) for column in status_columns}
 
     def add_steps(self, chunk: Chunk) -> None:
-        durations = np.diff(chunk["time"])
+        durations, table = np.diff(chunk["time"]), self._table
+        if table.power and table.fuel_power:
+            power, fuel = chunk[table.power], chunk[table.fuel_power]
+            self._efficiency.add(np.divide(power, fuel, out=np.zeros(len(fuel)), where=fuel > 0.0), durations)
         for column, statistics in self._of_steps.items():
             statistics.add(chunk[column], durations)
         for number, limit in enumerate(self._scoring.limits):
@@ -129,9 +131,6 @@ class Scorer:
             first, last = (bisect_right(self._scoring.step_times, edge + 1e-9) for edge in time[[0, -1]])
             for step in self._steps[max(first - 1, 0) : last]:
                 step.add(time, error)
-        if table.power and table.fuel_power:
-            power, fuel = chunk[table.power], chunk[table.fuel_power]
-            self._efficiency.add(np.divide(power, fuel, out=np.zeros(len(time)), where=fuel > 0.0), durations)
         for column, times in self._status_times.items():
             codes = np.clip(chunk[column][:-1], 0, len(Status) - 1).astype(int)
             times += np.bincount(codes, durations, len(Status))
@@ -159,7 +158,7 @@ class Scorer:
             ("energy", table.power),
         ):
             if column:
-                kpis[name] = self._of_rows[column].integral
+                kpis[name] = statistics[column].integral
         if table.power and table.fuel_power:
             kpis["efficiency"] = kpis["energy"] / kpis["fuel_energy"] if kpis["fuel_energy"] > 0.0 else None
             kpis["mean_efficiency"] = self._efficiency.mean  # de Lange eq. 18

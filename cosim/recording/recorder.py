@@ -10,8 +10,11 @@ from cosim.engine.slave import Buffer
 from cosim.loading.scenario import Scenario
 from cosim.loading.scoring import rate_of
 from cosim.recording.harm import HarmWatch, has_status
-from cosim.recording.kpis import Chunk, Scorer
+from cosim.recording.kpis import Scorer
+from cosim.recording.long_run import LongRunWatch
+from cosim.recording.operation import OperationWatch
 from cosim.recording.oscillation import OscillationWatch
+from cosim.recording.owners import Owners
 from cosim.recording.spreadsheet import spreadsheet_text
 from cosim.recording.steps import WindowRate, step_of
 from cosim.recording.thinning import Thinner
@@ -21,22 +24,26 @@ _CHUNK_VALUES = 500_000  # of every step's rows, held before they are judged
 
 
 class Recorder:
-    """`record` takes the rows of results.csv, and `watch` those of every step."""
+    """`record` takes the rows of results.csv, and `watch` those of every step, one or many at a time."""
 
     def __init__(self, columns: list[str], scenario: Scenario, file: TextIO | None) -> None:
         system, scoring = scenario.system, scenario.scoring
         self._columns, self._file, self._system = columns, file, system
         self._rows, self._steps = array("d"), array("d")
         self._rates = {variable: WindowRate(scoring.table.rate_window) for variable in scoring.rates}
-        self._last_row = self._last_step = np.empty((0, len(columns)))
+        self._last_row = np.empty((0, len(columns)))
+        self._judged_until: float | None = None  # s; the row of this time begins the next chunk again
         self._start = 0.0
         self._last_rates: dict[str, Array] = {rate_of(variable): np.empty(0) for variable in scoring.rates}
         statuses = [f"{name}.status" for name, part in sorted(scenario.parts.items()) if has_status(part)]
         self._scorer = Scorer(scoring, statuses)
-        self.harm = HarmWatch(scenario.parts)
+        self._harm, owners = HarmWatch(scenario.parts), Owners(scenario.parts)
+        self._operation, self._long_run = OperationWatch(owners), LongRunWatch(scenario, owners)
         self.oscillation = OscillationWatch(system, scoring.units)
-        duration = system.seconds(scenario.stop)
-        self.thinners = {column: Thinner(duration) for plot in scoring.plots for column in plot.columns}
+        self.needs_discrete = [*self._harm.needs_status, *self._operation.needs_discrete]
+        plotted = [column for plot in scoring.plots for column in plot.columns]
+        plotted += [*self._operation.plotted, *self._long_run.plotted]
+        self._thinners = {column: Thinner(system.seconds(scenario.stop)) for column in plotted}
         if file is not None:
             csv.writer(file, lineterminator="\n").writerow(map(spreadsheet_text, columns))
 
@@ -47,10 +54,10 @@ class Recorder:
         steps = self._steps
         steps.frombytes(row.cast("B"))
         if len(steps) > _CHUNK_VALUES:
-            self._judge_steps(self._take(steps))
+            self._judge_steps()
 
     def flush(self) -> None:
-        table = self._take(self._rows)
+        table, self._rows = self._table(self._rows), array("d")
         if self._file is not None and len(table):
             self._write(table, self._file)
         if len(table := _finite(table)):
@@ -62,40 +69,48 @@ class Recorder:
         self.flush()
         if not len(self._last_row):
             return {}
-        self._judge_steps(self._take(self._steps))
-        if (
-            not len(self._last_step) or self._last_row[0, 0] > self._last_step[0, 0]
-        ):  # no step begins at the end
-            self._judge_steps(self._last_row)
-        return self._scorer.result() | {"harm": self.harm.result()}
+        steps = self._steps
+        if not steps or self._last_row[0, 0] > steps[-len(self._columns)]:  # no step begins at the end
+            steps.frombytes(self._last_row.tobytes())
+        self._judge_steps()
+        found = self._operation.result() | self._long_run.result()
+        return self._scorer.result() | found | {"harm": self._harm.result()}
 
-    def _judge_steps(self, table: Array) -> None:
-        if not len(table := _finite(table)):
+    def series(self) -> dict[str, tuple[Array, Array]]:
+        """What the report draws: the plotted columns, thinned, and the curves of a long run."""
+        return {name: thinner.series() for name, thinner in self._thinners.items()} | self._long_run.curves()
+
+    def _judge_steps(self) -> None:
+        table = _finite(self._table(self._steps))
+        self._steps = array("d", table[-1:].tobytes())
+        known = int(self._judged_until is not None)
+        if len(table) <= known:
             return
-        chunk = self._by_name(table)
+        joined, chunk = self._by_name(table), self._by_name(table[known:])
         time = chunk["time"]
-        if not len(self._last_step):
+        if not known:
             self._start = time[0]
+        self._judged_until = time[-1]
         ticks = np.round((time - self._start) / self._system.time_base).astype(np.int64)
-        rates = {
-            rate_of(variable): rate.of(time, chunk[variable], ticks % step_of(self._system, variable) == 0)
-            for variable, rate in self._rates.items()
-        }
-        for column, thinner in self.thinners.items():
-            thinner.add(time, rates[column] if column in rates else chunk[column])
+        for variable, rate in self._rates.items():
+            name = rate_of(variable)
+            chunk[name] = rate.of(time, chunk[variable], ticks % step_of(self._system, variable) == 0)
+            joined[name], self._last_rates[name] = (
+                np.append(self._last_rates[name], chunk[name]),
+                chunk[name][-1:],
+            )
+        for column, thinner in self._thinners.items():
+            thinner.add(time, chunk[column])
         self.oscillation.add(chunk, ticks)
-        joined = {name: np.append(self._last_rates[name], values) for name, values in rates.items()}
-        joined |= self._by_name(np.vstack([self._last_step, table]))
         self._scorer.add_steps(joined)
-        self.harm.add(joined)
-        self._last_step, self._last_rates = table[-1:], {name: values[-1:] for name, values in rates.items()}
+        for watch in (self._harm, self._operation, self._long_run):
+            watch.add(joined)
 
-    def _take(self, rows: "array[float]") -> Array:
-        table = np.array(rows).reshape(-1, len(self._columns))
-        del rows[:]
-        return table
+    def _table(self, rows: "array[float]") -> Array:
+        """A view, so `rows` must not grow afterwards."""
+        return np.frombuffer(rows).reshape(-1, len(self._columns))
 
-    def _by_name(self, table: Array) -> Chunk:
+    def _by_name(self, table: Array) -> dict[str, Array]:
         return dict(zip(self._columns, table.T, strict=True))
 
     @staticmethod

@@ -20,10 +20,16 @@ class Thinner:
         self.time, self.values = np.append(self.time, time), np.append(self.values, values)
         if len(self.time) > self._limit:
             bucket = (self.time / self._width).astype(int)
-            order = np.lexsort((self.values, bucket))
-            first = np.flatnonzero(np.diff(bucket[order], prepend=-1))
-            last = np.append(first[1:], len(order)) - 1
-            keep = np.unique(np.concatenate([order[first], order[last], [0, len(order) - 1]]))
+            starts = np.flatnonzero(np.diff(bucket, prepend=bucket[0] - 1))
+            counts, rows = np.diff(starts, append=len(bucket)), np.arange(len(bucket))
+            lowest, highest = (
+                self.values == pick.reduceat(self.values, starts).repeat(counts)
+                for pick in (np.minimum, np.maximum)
+            )
+            keep = np.zeros(len(bucket), bool)
+            keep[np.minimum.reduceat(np.where(lowest, rows, rows[-1]), starts)] = True
+            keep[np.maximum.reduceat(np.where(highest, rows, 0), starts)] = True
+            keep[[0, -1]] = True
             self.time, self.values = self.time[keep], self.values[keep]
 
     def series(self) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ import importlib.util
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     folded: bool = False
+    prose: bool = False  # its cells are words, not numbers
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,19 @@ class Figure:
     title: str
     data: list[dict[str, Any]]
     layout: dict[str, Any]
+    narrow: bool = False  # it may share a row with others
 
 
-Section = Text | Banner | Table | Figure
+@dataclass(frozen=True)
+class Drawing:
+    """Unlike all other text, that inside `svg` must already be escaped."""
+
+    title: str
+    legend: str
+    svg: str
+
+
+Section = Text | Banner | Table | Figure | Drawing
 
 
 def label(text: str) -> str:
@@ -60,7 +72,8 @@ def label(text: str) -> str:
 
 
 def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
-    body = "\n".join(_section(section) for section in sections)
+    rows = groupby(sections, lambda section: isinstance(section, Figure) and section.narrow)
+    body = '\n<div class="break"></div>\n'.join("\n".join(map(_section, row)) for _, row in rows)
     page = (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
@@ -87,18 +100,22 @@ def _section(section: Section) -> str:
     if isinstance(section, Banner):
         lines = "".join(f"<p>{html.escape(line)}</p>" for line in section.lines)
         return f'<div class="wide banner {section.tone}"><h2>{title}</h2>{lines}</div>'
+    if isinstance(section, Drawing):
+        drawing = f'{_section(Text(section.legend))}<div class="drawing">{section.svg}</div>'
+        return f'<section class="wide"><h2>{title}</h2>{drawing}</section>'
     if isinstance(section, Figure):
         figure = json.dumps({"data": section.data, "layout": section.layout}, separators=(",", ":"))
         inert = figure.replace("<", "\\u003c")  # so that no text can close the script element
         return (
-            f'<section class="wide"><h2>{title}</h2><div></div>'
+            f'<section class="{"narrow" if section.narrow else "wide"}"><h2>{title}</h2><div></div>'
             f'<script class="figure" type="application/json">{inert}</script></section>'
         )
     head = "".join(f"<th>{html.escape(cell)}</th>" for cell in section.header)
     rows = "".join(
         f"<tr>{''.join(f'<td>{html.escape(cell)}</td>' for cell in row)}</tr>" for row in section.rows
     )
-    table = f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
+    style = ' class="prose"' if section.prose else ""
+    table = f"<table{style}><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table>"
     if section.folded:
         return f'<details class="wide"><summary>{title}</summary>{table}</details>'
     return f"<section><h2>{title}</h2>{table}</section>"

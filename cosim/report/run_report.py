@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
-from cosim.report.kpi_tables import kpi_tables
+from cosim.report.events import event_sections, operation_plots
+from cosim.report.kpi_tables import kpi_tables, quantity
+from cosim.report.long_run_plots import long_run_sections
 from cosim.report.page import Section, Table, Text, write_page
 from cosim.report.time_plots import time_figure
 from cosim.report.verdicts import verdict_banner
+from cosim.report.wiring_diagram import wiring_diagram
 from cosim.simulation import Outcome
 from fmus.version import VERSION
 
@@ -20,13 +23,20 @@ def write_run_report(outcome: Outcome, path: Path) -> None:
     sections: list[Section] = [
         verdict_banner([verdict.name], [finding.text for finding in verdict.findings]),
         Text(scenario.table.description),
-        Text(f"{outcome.end_time:g} s of {components}. Made by sofc-cosim {VERSION}."),
+        Text(f"{quantity(outcome.end_time, 's', digits=6)} of {components}. Made by sofc-cosim {VERSION}."),
     ]
     if outcome.state != "finished":
         sections.append(Text(f"These results are incomplete: {outcome.message}", alert=True))
     sections += [Text(warning, alert=True) for warning in outcome.warnings[:10]]
     sections += kpi_tables(outcome.kpis, scenario.scoring)
-    sections.append(time_figure(scenario.scoring, {scenario.name: outcome.series}))
+    sections += [*event_sections(outcome), *long_run_sections(outcome)]
+    end = outcome.end_time
+    faults = [(p.fault.start, min(p.fault.end or end, end)) for p in scenario.faults if p.fault.start < end]
+    plots = [*operation_plots(outcome), *scenario.scoring.plots]
+    sections.append(time_figure(scenario.scoring, {scenario.name: outcome.series}, plots, faults))
+    if faults:
+        sections.append(Text("A red band marks the time of a fault."))
+    sections += wiring_diagram(scenario)
     if design := scenario.design:
         if rows := [tuple(map(str, mismatch.values())) for mismatch in design.mismatches]:
             sections.append(Table("Mismatches with the design", ("Variable", "Value", "Design"), rows))

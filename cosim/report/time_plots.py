@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.engine.system import SIGNALS
 from cosim.loading.scoring import Plot, Scoring
+from cosim.recording.operation import MODES
 from cosim.report.page import Figure, label
 from fmus.numerics.arrays import Array
 
@@ -18,20 +19,32 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7a5195", "#8
 _DASHES = ("solid", "dot", "dashdot")
 _PANEL, _GAP = 170, 62  # px
 _HEATMAP_TIMES = 400
+_TIME_UNITS = ((10 * 86400.0, "days", 86400.0), (6 * 3600.0, "h", 3600.0), (-np.inf, "s", 1.0))  # by length
+FONT = {"family": "system-ui, sans-serif", "size": 12}
+FRAME = {"showline": True, "linecolor": "#a0aec0", "zeroline": False, "exponentformat": "SI"}
 
 
-def time_figure(scoring: Scoring, runs: Mapping[str, Series], plots: Sequence[Plot] | None = None) -> Figure:
+def time_figure(
+    scoring: Scoring,
+    runs: Mapping[str, Series],
+    plots: Sequence[Plot] | None = None,
+    shaded: Sequence[tuple[float, float]] = (),
+) -> Figure:
     """One panel per plot. With several runs, each has a colour; with one, each variable has."""
     plots = scoring.plots if plots is None else plots
+    drawn = [column for plot in plots for column in plot.columns]
+    end = max((s[c][0][-1] for s in runs.values() for c in drawn if c in s and len(s[c][0])), default=0.0)
+    _, time_unit, seconds = next(entry for entry in _TIME_UNITS if end >= entry[0])
+    runs = {run: {c: (s[c][0] / seconds, s[c][1]) for c in drawn if c in s} for run, s in runs.items()}
     height = max(len(plots), 1) * (_PANEL + _GAP)
     data: list[dict[str, Any]] = []
     layout: dict[str, Any] = {
         "height": height + 80,
         "margin": {"l": 70, "r": 240, "t": 20, "b": 60},
         "hovermode": "x unified",
-        "font": {"family": "system-ui, sans-serif", "size": 12},
+        "font": FONT,
         "annotations": [],
-        "shapes": [],
+        "shapes": [_shade(start / seconds, stop / seconds) for start, stop in shaded],
     }
     for row, plot in enumerate(plots):
         suffix = str(row + 1) if row else ""
@@ -39,16 +52,22 @@ def time_figure(scoring: Scoring, runs: Mapping[str, Series], plots: Sequence[Pl
         domain = [max(top - _PANEL / height, 0.0), top]
         axes = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"}
         unit = ", ".join(dict.fromkeys(scoring.units.get(column) or "1" for column in plot.columns))
-        frame = {"showline": True, "linecolor": "#a0aec0", "zeroline": False, "exponentformat": "SI"}
-        layout[f"xaxis{suffix}"] = frame | {"anchor": f"y{suffix}"} | ({"matches": "x"} if row else {})
+        layout[f"xaxis{suffix}"] = FRAME | {"anchor": f"y{suffix}"} | ({"matches": "x"} if row else {})
         if row == len(plots) - 1:
-            layout[f"xaxis{suffix}"]["title"] = {"text": "Time (s)"}
+            layout[f"xaxis{suffix}"]["title"] = {"text": f"Time ({time_unit})"}
         quantity = "Inlet to outlet" if plot.heatmap else "–" if unit == "1" else label(unit)
-        layout[f"yaxis{suffix}"] = frame | {
+        layout[f"yaxis{suffix}"] = FRAME | {
             "domain": domain,
             "anchor": f"x{suffix}",
             "title": {"text": quantity},
         }
+        if all(_is_mode(column, scoring) for column in plot.columns):
+            ticks = {
+                "tickvals": list(range(len(MODES))),
+                "ticktext": MODES,
+                "range": [-0.5, len(MODES) - 0.5],
+            }
+            layout[f"yaxis{suffix}"] |= ticks | {"title": {"text": ""}, "automargin": True}
         layout[f"legend{suffix}"] = {"x": 1.01, "y": top, "yanchor": "top", "font": {"size": 11}}
         heading = {"text": f"<b>{label(plot.title)}</b>", "x": 0, "y": top, "xref": "paper", "yref": "paper"}
         layout["annotations"].append(heading | {"xanchor": "left", "yanchor": "bottom", "showarrow": False})
@@ -58,6 +77,16 @@ def time_figure(scoring: Scoring, runs: Mapping[str, Series], plots: Sequence[Pl
             traces = _lines(plot, runs, scoring) + _limit_lines(plot, runs, scoring)
             data += [trace | axes | {"legend": f"legend{suffix}", "showlegend": True} for trace in traces]
     return Figure("Signals (drag to zoom, double-click to reset)", data, layout)
+
+
+def _is_mode(column: str, scoring: Scoring) -> bool:
+    return column.endswith(".mode") and f"{column.removesuffix('mode')}trip_count" in scoring.units
+
+
+def _shade(start: float, end: float) -> dict[str, Any]:
+    """Across all panels. Its outline keeps a short one visible."""
+    place = {"type": "rect", "xref": "x", "yref": "paper", "x0": start, "x1": end, "y0": 0, "y1": 1}
+    return place | {"fillcolor": "#b91c1c", "opacity": 0.1, "line": {"color": "#b91c1c", "width": 2}}
 
 
 def rounded(values: Array) -> list[float]:
@@ -84,6 +113,7 @@ def _lines(plot: Plot, runs: Mapping[str, Series], scoring: Scoring) -> list[dic
                 dash = _DASHES[position % 3]
                 line = {"color": COLOURS[number % len(COLOURS)], "dash": dash, "width": 1.5}
             time, values = series[column]
+            line |= {"shape": "hv"} if _is_mode(column, scoring) else {}
             points = {"x": np.round(time, 9).tolist(), "y": rounded(values)}
             traces.append({"type": "scatter", "mode": "lines", "name": label(name), "line": line} | points)
     return traces

@@ -7,7 +7,7 @@ from pathlib import Path
 from cosim.loading.components import CONTROLLER
 from cosim.loading.scenario import Scenario
 from cosim.loading.scoring import Plot
-from cosim.report.kpi_tables import quantity, timing_text, yes_or_no
+from cosim.report.kpi_tables import instant, quantity, timing_text, yes_or_no
 from cosim.report.page import Section, Table, Text, write_page
 from cosim.report.time_plots import time_figure
 from cosim.report.verdicts import verdict_banner
@@ -17,7 +17,7 @@ from fmus.version import VERSION
 
 
 def side_by_side(table: RunTable) -> Table:
-    """A column for each controller. Limits that all of them keep take no rows."""
+    """A column for each controller. Limits that all of them keep take no rows, nor do unused modes."""
     rows = [
         ["Verdict", *(row["verdict"] or "–" for row in table.rows)],
         ["Within limits", *(yes_or_no(row.get("within_limits")) for row in table.rows)],
@@ -29,6 +29,8 @@ def side_by_side(table: RunTable) -> Table:
         if group in ("time_outside", "depth") and not any(
             row.get(f"time_outside.{limit}") for row in table.rows
         ):
+            continue
+        if group == "mode_time" and not any(row.get(key) for row in table.rows):
             continue
         cells = [kpi._replace(value=row[key]) if key in row else None for row in table.rows]
         timing = group == "controller_time"
@@ -71,7 +73,10 @@ def write_compare_report(
     if runs := {name: result.series for name, result in results.items() if result.series}:
         units = {name: unit for each in scenarios.values() for name, unit in each.scoring.units.items()}
         scoring = replace(first.scoring, units=units)
-        sections.append(time_figure(scoring, runs, _plots(scenarios)))
+        modes = [c for c in next(iter(runs.values())) if c.endswith(".mode")]
+        plots = _plots(scenarios)
+        modes = [c for c in modes if not any(c in plot.columns for plot in plots)]
+        sections.append(time_figure(scoring, runs, plots + [Plot("Mode", [column]) for column in modes]))
     write_page(path, f"{first.name}: controllers compared", sections)
 
 
@@ -82,7 +87,7 @@ def _settling(results: Mapping[str, Result]) -> Table:
         if result.finished
     }
     rows = [
-        [quantity(start, "s"), *(quantity(own.get(start), "s", "not settled") for own in times.values())]
+        [instant(start), *(quantity(own.get(start), "s", "not settled") for own in times.values())]
         for start in next(iter(times.values()), {})
     ]
     return Table("Settling", ["Step at", *times], rows)

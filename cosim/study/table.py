@@ -11,7 +11,7 @@ from typing import Any
 from cosim.loading.scoring import Scoring
 from cosim.recording.spreadsheet import spreadsheet_text
 from cosim.recording.verdict import broken_limits, verdict_of
-from cosim.report.kpi_tables import Kpi, headline_kpis, limit_kpis, status_kpis, timing_kpis
+from cosim.report.kpi_tables import Kpi, headline_kpis, limit_kpis, mode_kpis, status_kpis, timing_kpis
 from cosim.study.job import Result
 from fmus.files import filling
 
@@ -19,6 +19,7 @@ _GROUPS = (
     "extra",
     "time_outside",
     "depth",
+    "mode_time",
     "status_time",
     "controller_time",
 )  # in this order, after the rest
@@ -41,7 +42,7 @@ class RunTable:
             if result.finished:
                 kpis = result.kpis
                 found = headline_kpis(kpis, scoring) | limit_kpis(kpis, scoring) | status_kpis(kpis)
-                found |= timing_kpis(kpis) if self.timed else {}
+                found |= mode_kpis(kpis) | (timing_kpis(kpis) if self.timed else {})
                 self.kpis |= found
                 row |= {key: kpi.value for key, kpi in found.items()}
                 row |= {"within_limits": not verdict.findings, "broken_limits": " ".join(broken_limits(kpis))}
