@@ -126,6 +126,12 @@ class Channels:
         steam = 2.0 * FARADAY * supply.fuel * supply.fractions[gas.H2O]
         return clip(supply.current, -0.98 * steam, 0.98 * supply.limit)
 
+    def _likely_methane(self, supply: Supply, share: float) -> Real:
+        """The share of it that is left. Reforming takes most of the oxygen that there is, at most."""
+        _, h2o, _, co2, ch4, _, _ = supply.fractions
+        oxygen = h2o + co2 + 0.7 * share * self.likely_current(supply) / (2.0 * FARADAY * supply.fuel)
+        return clip(1.0 - oxygen / (ch4 + 1e-12), exp(-15.0 * share), 1.0)
+
     def _streams(
         self, supply: Supply, methane: Array, burnable: Array, carbon: Real, hydrogen: Real, nitrogen: Real,
         oxygen: Array, cell: Array, thermal: Array,
@@ -148,7 +154,7 @@ class Channels:
         air[0], air[1] = oxygen, supply.air * (1.0 - self.parameters.air_o2)
         stranded = 0.0
         if self.states or present(maximum(supply.fractions[gas.CH4] - supply.fractions[gas.H2O], 0.0)):
-            stranded = maximum(methane - (fuel[gas.H2O] + fuel[gas.CO2]) / _LEAST_STEAM, 0.0)
+            stranded = maximum(methane - maximum(fuel[gas.H2O] + fuel[gas.CO2], 0.0) / _LEAST_STEAM, 0.0)
         return Streams(fuel, air, constant, stranded)
 
 
@@ -214,18 +220,13 @@ class PassingGas(Channels):
         return residuals
 
     def guess(self, supply: Supply, share: float) -> dict[str, Real]:
-        left = _likely_methane(supply.fractions, share)
+        left = self._likely_methane(supply, share)
         return {"methane": left, "used": self._asked(supply) * share, "leaked": 0.0, "excess": 0.0}
 
 
 def _mean_flow(fuel: Array) -> Array:
     total = fuel.sum(axis=0)
     return 0.5 * absolute(total[..., 1:] + total[..., :-1])
-
-
-def _likely_methane(fractions: Sequence[Real], share: float) -> Real:
-    reformable = (fractions[gas.H2O] + fractions[gas.CO2] + 1e-12) / (fractions[gas.CH4] + 1e-12)
-    return maximum(exp(-15.0 * share), 1.0 - reformable)
 
 
 class HeldGas(Channels):
@@ -315,7 +316,7 @@ class HeldGas(Channels):
             "carbon": fed["carbon"] / fuel,
             "nitrogen": fed["nitrogen"] / fuel,
             "burnable": (fed["burnable"] - oxidised * share) / fuel,
-            "methane": fed["methane"] / fuel * _likely_methane(supply.fractions, share),
+            "methane": fed["methane"] / fuel * self._likely_methane(supply, share),
             "oxygen": (
                 fed["oxygen"] - 0.5 * oxidised * (1.0 - share if self.parameters.counter_flow else share)
             )

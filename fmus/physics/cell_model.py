@@ -129,7 +129,7 @@ class CellModel(StackModel):
         residuals["used"] = potential.voltage - unknown_loss - voltage
         if not channels.states:
             # With next to no air, current circulating in the cell could multiply the oxygen without bound.
-            residuals["used"] += maximum(-1.0 - used, 0.0)
+            residuals["used"] += minimum(2.0 - used, 0.0) if p.counter_flow else maximum(-1.0 - used, 0.0)
         # The cell carries the whole current, or else it is at 0 V or its highest and carries what it can.
         carried, last = used[..., -1:], voltage[..., -1:]
         whole = minimum(inputs.current / scale - carried, maximum(last, -carried))
