@@ -1,8 +1,11 @@
 """Adrc: active disturbance rejection control of voltage, with a switch that guards the utilisation."""
 
+import math
 from collections.abc import Iterator
 from enum import IntEnum
 
+from controllers.toolbox.checks import require_below
+from controllers.toolbox.design_voltage import design_voltages, voltage_at
 from controllers.toolbox.extended_observer import ExtendedObserver
 from controllers.toolbox.fuel_voltage import (
     NOMINAL_CURRENT,
@@ -13,12 +16,21 @@ from controllers.toolbox.fuel_voltage import (
     design_utilization_parameter,
     utilization_input,
 )
+from controllers.toolbox.guarded import NOT_WIRED, GuardedController, optional_flow_input
 from controllers.toolbox.load_feed_forward import LoadFeedForward
+from controllers.toolbox.load_governor import (
+    GovernorParameters,
+    LoadGovernor,
+    air_ratio_at_rest,
+    cooling_ratio,
+    fuel_that_burns,
+    start_cooling,
+)
 from controllers.toolbox.stacks import Stack, stack_choice
 from controllers.toolbox.utilization_loop import LoopTuning, UtilizationLoop
-from controllers.toolbox.voltage_model import VoltageModel, voltage_model
+from controllers.toolbox.voltage_model import voltage_model
 from fmus.block import Status
-from fmus.declarations import Output, Parameter, State
+from fmus.declarations import Input, Output, Parameter, State
 from fmus.physics.electrochemistry import utilization
 from fmus.plant.ports import INLET_TEMPERATURE
 from fmus.unused import Unused
@@ -27,6 +39,8 @@ _Stacks = stack_choice(PadullesStack="", DirStack="dir_", DirStack1D="", Hydroge
 _TUNED = "Sun section 3.2"
 _LOWEST_LOAD = 0.02  # share of design_current below which the gains stop following the current
 _CLEARLY_SAFE = 0.1  # a flow this share of the consumption inside a bound is not noise
+_WARMING_VOLTAGE = 0.05  # V a cell, asked for on top at min_temperature, which takes more fuel
+_ANY_CURRENT = 1e5  # A
 
 
 class Loop(IntEnum):
@@ -37,14 +51,29 @@ class Loop(IntEnum):
     MAX_UTILIZATION = 2
 
 
-class Adrc(_Stacks, AirFeedingController):  # type: ignore[valid-type,misc]
+class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController):  # type: ignore[valid-type,misc]
     """Active disturbance rejection control of voltage by the fuel flow (Sun et al. 2017, section 3).
 
     It has load feed-forward, and hands over to a PI loop on fuel utilisation at either end of the band.
     Its gains come from a model of any of the stacks. DirStack's parameters begin with dir_.
+    Given a current request, it passes that on only as the fuel, the voltage and the temperature allow.
     """
 
     fuel_utilization = utilization_input()
+    current_request = Input(
+        NOT_WIRED,
+        "A",
+        "Current that the load asks for; -1 leaves the current to others",
+        min=NOT_WIRED,
+        max=1e5,
+    )
+    temperature = Input(
+        1000.0, "K", "Measured temperature at the stack outlet", min=250, max=3000, nominal=1000
+    )
+    measured_fuel_flow = optional_flow_input("fuel")
+    measured_air_flow = optional_flow_input("air")
+
+    current_setpoint: float = Output("A", "As much of current_request as the stack can bear", nominal=300)
     active_loop: int = Output("", "0 voltage, 1 lower utilisation limit, 2 upper limit", integer=True)
 
     design_current = design_current_parameter()
@@ -78,6 +107,21 @@ class Adrc(_Stacks, AirFeedingController):  # type: ignore[valid-type,misc]
     )
     utilization_ki = Parameter(0.0, "mol/s2", "Its integral gain; 0 likewise", min=0, max=1e9)
 
+    follow_design_voltage = Parameter(
+        False, "", "Hold the model's voltage at the present current, in place of voltage_setpoint"
+    )
+    target_temperature = Parameter(
+        0.0, "K", "Outlet temperature to hold by adding air to target_air_utilization; 0 adds none",
+        min=0, max=3000,
+    )  # fmt: skip
+    min_current = Parameter(0.0, "A", "Smallest current to pass on", min=0, max=1e5)
+    max_current = Parameter(600.0, "A", "Largest current to pass on", min=1e-3, max=1e5)
+    max_current_rate = Parameter(
+        1e6, "A/s", "Limit on its ramp; large is off", min=1e-6, max=1e6, tunable=True
+    )
+
+    governor = State()
+    cooling = State()
     observer = State()
     filter_state = State()  # of the feed-forward
     last_current = State()
@@ -86,7 +130,16 @@ class Adrc(_Stacks, AirFeedingController):  # type: ignore[valid-type,misc]
 
     def design(self) -> None:
         super().design()
-        self._stack = stack = self._stack_model()
+        require_below(self, ("min_current", "max_current"), ("target_temperature", "max_temperature"))
+        equations = self._stack_equations()
+        self._cells, air_use = equations.cell_count, self.target_air_utilization
+        fuel_use, inlet = self.design_fuel_utilization, self.design_inlet_temperature
+        self._stack = stack = voltage_model(equations, self.design_current, fuel_use, air_use, inlet)
+        self._design_voltages: tuple[tuple[float, float], ...] = ((0.0, 0.0),)
+        if self.follow_design_voltage:
+            self._design_voltages = design_voltages(
+                equations, self.max_current, fuel_use, air_use, inlet, self.target_temperature
+            )
         self._b0 = stack.input_gain(self.observer_bandwidth)
         self._filter = None
         if self.feed_forward and stack.fuel_lag:
@@ -117,27 +170,88 @@ class Adrc(_Stacks, AirFeedingController):  # type: ignore[valid-type,misc]
             )
         if not self.early_switch:
             yield Unused("early_switch", ["release_time"])
+        if not self.target_temperature:
+            gains = ["temperature_gain", "temperature_integral_gain", "temperature_derivative_gain"]
+            yield Unused("target_temperature", gains)
 
-    def _stack_model(self) -> VoltageModel:
+    def _stack_equations(self) -> Stack:
         others = [name for group in self.other_stacks() for name in group.names]
         given = [name for name in others if getattr(self, name) != self.variables[name].default]
         if given:
             raise ValueError("; ".join(self.unused_warnings(given)))
-        point = self.design_current, self.design_fuel_utilization
-        stack = Stack(self.stack_equations())
-        return voltage_model(stack, *point, self.target_air_utilization, self.design_inlet_temperature)
+        return Stack(self.stack_equations())
+
+    @property
+    def _has_request(self) -> bool:
+        return self.current_request > 0.5 * NOT_WIRED
+
+    @property
+    def _load(self) -> float:
+        """The current that the flows are for: the one drawn, or the one that is waiting for them."""
+        waiting = self.current_setpoint + self.governor.waiting if self._has_request else 0.0
+        return float(max(self.seen_current, waiting))
 
     @property
     def _consumption(self) -> float:
-        return self._stack.fuel_per_amp * max(self.current, 0.0)
+        return self._stack.fuel_per_amp * self._load
+
+    @property
+    def _goal(self) -> float:
+        """The voltage to hold, over the design's if that is followed."""
+        setpoint = 0.0 if self.follow_design_voltage else self.voltage_setpoint
+        return float(setpoint + _WARMING_VOLTAGE * self._cells * self.chill(self.seen_temperature))
+
+    @property
+    def _voltage(self) -> float:
+        """The measured one, likewise."""
+        return float(self.seen_voltage - voltage_at(self._design_voltages, self.seen_current))
 
     def initialise(self) -> None:
         self.start_sampling(self.sample_time)
-        self.fuel_flow = self._rest_flow(self._consumption, self.fuel_utilization)
-        self._feed_air(self._stack.air_per_amp)
-        self.observer = ExtendedObserver(self.sample_time, self.observer_bandwidth, self.voltage)
+        self.start_checks(self._cells, self.max_current if self._has_request else _ANY_CURRENT, 0.0)
+        self.governor = LoadGovernor(self, self.sample_time, self.min_current, self.max_current)
+        self.cooling = self.cooling_loop(self.sample_time)
+        self.follow()
+        if self.is_running:
+            if self._has_request:
+                self.current_setpoint = self.governor.at_rest(
+                    self.current_request, self.guard_voltage, self.seen_current, self.temperature
+                )
+            goal = self._goal + voltage_at(self._design_voltages, self.seen_current)
+            self.fuel_flow = self._rest_flow(self._consumption, self.fuel_utilization, goal)
+            ratio = 1.0
+            if self.target_temperature and self.measured_air_flow > 0.0 and self.seen_current > 0.0:
+                ratio = self.measured_air_flow / self._least_air(self.seen_current)
+                ratio = air_ratio_at_rest(ratio, self.temperature - self.target_temperature)
+            self.air_flow = clip(ratio * self._least_air(self._load), self.min_air_flow, self.max_air_flow)
+        self._start_loops()
+
+    def _least_air(self, current: float) -> float:
+        return max(self._stack.air_per_amp * current / self.target_air_utilization, 1e-12)
+
+    def follow(self) -> None:
+        self.current_setpoint = current = max(self.current, 0.0)
+        self.fuel_flow, self.air_flow = max(self.measured_fuel_flow, 0.0), max(self.measured_air_flow, 0.0)
+        if self.measured_fuel_flow < 0.5 * NOT_WIRED:
+            used = self.fuel_utilization or self.design_fuel_utilization
+            self.fuel_flow = min(self._stack.fuel_per_amp * current / used, self.max_fuel_flow)
+        if self.measured_air_flow < 0.5 * NOT_WIRED:
+            self.air_flow = min(self._least_air(current), self.max_air_flow)
+
+    def restart(self) -> None:
+        self.restart_checks(0.0)
+        self.fuel_flow = clip(self.fuel_flow, self.min_fuel_flow, self.max_fuel_flow)
+        self.fuel_floor, self.air_floor, self.governor.waiting = self.fuel_flow, self.air_flow, 0.0
+        self._start_loops()
+
+    def _start_loops(self) -> None:
+        # Air that purges an idle stack says nothing of what the load will need.
+        loaded = self._load > _LOWEST_LOAD * self.design_current
+        ratio = self.air_flow / self._least_air(self._load) if loaded else 1.0
+        start_cooling(self.cooling, ratio, self.seen_temperature - self.target_temperature)
+        self.observer = ExtendedObserver(self.sample_time, self.observer_bandwidth, self._voltage)
         self.filter_state = self._filter.rest() if self._filter else None
-        self.last_current = max(self.current, 0.0)
+        self.last_current = self._load
         self.limit_loops = {
             int(Loop.MIN_UTILIZATION): UtilizationLoop(self.min_fuel_utilization, False, self._tuning),
             int(Loop.MAX_UTILIZATION): UtilizationLoop(self.max_fuel_utilization, True, self._tuning),
@@ -146,7 +260,7 @@ class Adrc(_Stacks, AirFeedingController):  # type: ignore[valid-type,misc]
         self.safe_samples = 0
 
     def _feed_forward_move(self) -> float:
-        last, current = self.last_current, max(self.current, 0.0)
+        last, current = self.last_current, self._load
         self.last_current = current
         if not self.feed_forward:
             return 0.0
@@ -155,7 +269,8 @@ class Adrc(_Stacks, AirFeedingController):  # type: ignore[valid-type,misc]
             return float(self.filter_state[0])
         # With no fuel lag, cancelling the ohmic jump would take many times the flow that the band allows. So
         # the flow only keeps the utilisation, and the observer is told that the jump is not a trend.
-        self.observer.expect_jump(self._stack.linear.d[0, 1] * (current - last))
+        if not self.follow_design_voltage:
+            self.observer.expect_jump(self._stack.linear.d[0, 1] * (current - last))
         held = utilization(self._stack.fuel_per_amp * last, self.fuel_flow)
         held = clip(held, self.min_fuel_utilization, self.max_fuel_utilization)
         return self._stack.fuel_per_amp * (current - last) / held
@@ -186,7 +301,7 @@ class Adrc(_Stacks, AirFeedingController):  # type: ignore[valid-type,misc]
 
     def _published_loop(self) -> int:
         """The triggers of section 3.3."""
-        loop = Loop.MIN_UTILIZATION if self.voltage < self.voltage_setpoint else Loop.MAX_UTILIZATION
+        loop = Loop.MIN_UTILIZATION if self._voltage < self._goal else Loop.MAX_UTILIZATION
         if not self.limit_loops[loop].is_beyond(self.fuel_utilization):
             return Loop.VOLTAGE
         if loop != self.active_loop:
@@ -194,13 +309,49 @@ class Adrc(_Stacks, AirFeedingController):  # type: ignore[valid-type,misc]
         return loop
 
     def sample(self) -> Status:
+        self.read_sensors(0.0)
+        held_back = self._pass_on_current()
+        status = self._move_fuel()
+        self._move_air()
+        return Status.LIMITED if held_back else status
+
+    def _pass_on_current(self) -> bool:
+        """Whether some of the request is held back."""
+        governor, current, last = self.governor, self.seen_current, self.current_setpoint
+        if not self._has_request:
+            self.current_setpoint = current
+            return False
+        rate = self.max_current_rate
+        low, high = governor.load_range(last + governor.waiting, rate, current, self.seen_temperature)
+        fuel = self.fuel_flow if self.measured_fuel_flow < 0.5 * NOT_WIRED else self.measured_fuel_flow
+        air = self.air_flow if self.measured_air_flow < 0.5 * NOT_WIRED else self.measured_air_flow
+        # The upper limit's loop has learnt how much weaker than the model's the fuel is.
+        weakness = max(self.limit_loops[Loop.MAX_UTILIZATION].integral, 0.0)
+        fuel = min(
+            fuel, self.fuel_flow, fuel_that_burns(air, self._stack.fuel_per_amp / self._stack.air_per_amp)
+        )
+        fed = (1.0 + 1e-9) * fuel / (self._stack.fuel_per_amp * (1.0 / self.max_fuel_utilization + weakness))
+        most = min(last + rate * self.sample_time, fed)
+        self.current_setpoint = governor.drawn(
+            clip(self.current_request, low, high), most, self.guard_voltage, current
+        )
+        return bool(self.current_setpoint < 0.99 * self.current_request)
+
+    def _move_air(self) -> None:
+        least, ratio = self._least_air(self._load), 1.0
+        if self.target_temperature:
+            excess = self.seen_temperature - self.target_temperature
+            ratio = cooling_ratio(self.cooling, excess, self.max_air_flow / least, self.temperature_is_lost())
+        self.air_flow = clip(max(ratio * least, self.air_floor), self.min_air_flow, self.max_air_flow)
+
+    def _move_fuel(self) -> Status:
         coasting = self.fuel_flow + self._feed_forward_move()
         observer, bandwidth = self.observer, self.controller_bandwidth
-        observer.update(self.voltage)
+        observer.update(self._voltage)
         # Fuel moves the voltage in inverse proportion to the current.
-        b0 = self.b0 or self._b0 / max(self.current / self.design_current, _LOWEST_LOAD)
+        b0 = self.b0 or self._b0 / max(self.seen_current / self.design_current, _LOWEST_LOAD)
         # Eqs. 17 and 18 give the acceleration wanted, and eq. 15 the move that brings it about.
-        goal = bandwidth**2 * (self.voltage_setpoint - observer.value) - 2.0 * bandwidth * observer.slope
+        goal = bandwidth**2 * (self._goal - observer.value) - 2.0 * bandwidth * observer.slope
         wanted = coasting + (goal - observer.acceleration) / b0
 
         loop = self.active_loop
@@ -213,14 +364,19 @@ class Adrc(_Stacks, AirFeedingController):  # type: ignore[valid-type,misc]
             observer.acceleration, wanted = goal, coasting
         self.active_loop = int(loop)
 
-        self.fuel_flow = clip(wanted, *self._reachable_flows())
-        self._feed_air(self._stack.air_per_amp)
+        most = math.inf
+        if self._has_request and self.measured_air_flow >= 0.0:  # no more than the combustor can burn
+            most = fuel_that_burns(self.measured_air_flow, self._stack.fuel_per_amp / self._stack.air_per_amp)
+            most = max(most, self._stack.fuel_per_amp * self.seen_current / self.max_fuel_utilization)
+        self.fuel_flow = clip(max(min(wanted, most), self.fuel_floor), *self._reachable_flows())
         # The observer is told the move that was made, so nothing winds up.
         observer.acceleration += b0 * (self.fuel_flow - coasting)
         if self.fuel_flow != wanted:
             return Status.LIMITED
         # A loop that is waiting integrates too once its limit is passed: the model may be wrong.
+        # The utilisation says nothing of the model while the current is not the one that the fuel is for.
+        informative = self._consumption > 0.0 and self.seen_current > 0.99 * self._load
         for end, limit_loop in self.limit_loops.items():
-            if self._consumption and (end == loop or limit_loop.is_beyond(self.fuel_utilization)):
+            if informative and (end == loop or limit_loop.is_beyond(self.fuel_utilization)):
                 limit_loop.integrate(self.fuel_utilization, inwards_only=self.early_switch)
         return Status.OK if loop == Loop.VOLTAGE else Status.LIMITED

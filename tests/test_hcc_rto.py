@@ -164,7 +164,8 @@ def test_nonsense_measurements_give_commands_inside_their_bounds(
     if at_start:
         controller.initialise()
     controller.advance(12.0)
-    assert 1.0 - 1e-9 <= controller.current_setpoint <= 40.0
+    least = 1.0 - 1e-9 if voltage > 5 * 0.6 else 0.0  # a collapse overrides min_current
+    assert least <= controller.current_setpoint <= 40.0
     assert 5e-4 <= controller.fuel_flow <= 2.5e-3 + 1e-12
     assert 0.0 < controller.air_flow <= 0.02 + 1e-12
 

@@ -1,14 +1,17 @@
 """HccRto: the stack meets a power demand at the best efficiency that its limits allow."""
 
+import contextlib
 from collections.abc import Iterator
 
 import numpy as np
 
+from controllers.rto.actuators import ActuatorLags, Actuators
 from controllers.rto.mpc import CONVERTER_ERROR, ConstraintMpc
 from controllers.rto.optimiser import Constraint, Optimiser, Optimum
-from controllers.rto.planner import ConstraintTuning
-from controllers.rto.problem import CURRENT, VOLTAGE, Limits, Problem
+from controllers.rto.planner import ConstraintTuning, Goal
+from controllers.rto.problem import AIR, CURRENT, FUEL, TEMPERATURE, VOLTAGE, Limits, Problem
 from controllers.toolbox.checks import require_at_most
+from controllers.toolbox.guarded import GuardedController, inlet_check, most_to_ask, optional_flow_input
 from controllers.toolbox.sampled import OptimisingController
 from controllers.toolbox.stacks import Stack, stack_choice
 from fmus.block import Status
@@ -25,6 +28,7 @@ _MISSED = 0.01  # a plan that ends further than this share from the demand is re
 _MOST_POWER_BIAS = 0.5  # as a share of the demand
 _MOST_VOLTAGE_BIAS = 0.2  # V
 _MOST_TEMPERATURE_BIAS = 200.0  # K
+_COLLAPSE = 0.1  # V; this far below min_cell_voltage the current is cut, whatever the plan
 _BLOWERS = {
     "HydrogenStack": "hydrogen_blower_coefficient",
     "DirStack": "dir_blower_coefficient",
@@ -45,7 +49,9 @@ def _modifier_gain(default: float, what: str, source: str) -> float:
 class HccRto(
     Limits,
     ConstraintTuning,
+    ActuatorLags,
     stack_choice(HydrogenStack="hydrogen_", DirStack="dir_", DirStack1D=""),  # type: ignore[misc]
+    GuardedController,
     OptimisingController,
 ):
     """Real-time optimisation of efficiency over an MPC with hard constraints (Bunin et al.).
@@ -67,6 +73,8 @@ class HccRto(
     air_temperature = ports.inlet_temperature_input("air", INLET_TEMPERATURE)
     fuel_utilization = _utilization_input("Fuel")
     air_utilization = _utilization_input("Air")
+    measured_fuel_flow = optional_flow_input("fuel")
+    measured_air_flow = optional_flow_input("air")
 
     fuel_flow = Output("mol/s", "Fuel flow to supply", nominal=1e-3)
     air_flow = Output("mol/s", "Air flow to supply", nominal=1e-2)
@@ -107,6 +115,10 @@ class HccRto(
     max_temperature_rate = Parameter(
         1e6, "K/s", "Limit on the mean rate over a sample; large is off", min=1e-4, max=1e6, tunable=True
     )
+    temperature_gain = Parameter(
+        0.05, "1/K", "Relative change of the air for each kelvin off the target, or under the lowest",
+        min=0, max=10,
+    )  # fmt: skip
     optimization_period = Parameter(
         1200.0, "s", "Longest time between optimisations", source=_PAPER, min=0.01, max=1e9
     )
@@ -131,6 +143,7 @@ class HccRto(
     optimized_demand = State()
     optimized_at = State()
     last_demand = State()
+    inlet_sensors = State()
 
     def unused_variables(self) -> Iterator[Unused]:
         yield from super().unused_variables()
@@ -138,7 +151,10 @@ class HccRto(
         others = {name: chosen for name in _BLOWERS.values() if name != chosen}
         yield Unused("stack_model", others, others)
         if self.mode == "rto":
-            yield Unused("mode", {*ConstraintTuning.variables, "max_temperature_rate"} - {"sample_time"})
+            yield Unused(
+                "mode",
+                {*ConstraintTuning.variables, "max_temperature_rate", "temperature_gain"} - {"sample_time"},
+            )
         if self.mode != "hcc":
             yield Unused("mode", ["min_back_off"])
 
@@ -152,35 +168,84 @@ class HccRto(
 
     @property
     def _inlets(self) -> tuple[float, float]:
-        return self.fuel_temperature, self.air_temperature
+        return self.inlet_sensors[0].value, self.inlet_sensors[1].value
+
+    @property
+    def _flows(self) -> Array:
+        """As measured, and negative where they are not."""
+        flows = np.array([self.measured_fuel_flow, self.measured_air_flow])
+        return np.where(flows > -0.5, np.maximum(flows, 0.0), flows)
 
     @property
     def _measured(self) -> Array:
-        return np.array([self.power, self.voltage / self.problem.model.cell_count, self.temperature])
+        return np.array([self.seen_power, self.guard_voltage, self.seen_temperature])
 
     def initialise(self) -> None:
         # Hosts iterate this with the plant, which is the iteration of eqs. 7 and 9 run to its end.
         self.start_sampling(self.sample_time)
         self.optimization_count = 0
         problem = self.problem
-        fed = self._present_command()
-        error = self._measured - problem.at_rest(fed, self._inlets)[1]
-        self.modifiers = self._plausible(error) * (self._gains > 0.0)
-        self.optimal_command = problem.allowed(problem.lowest)
-        self.solver_failures = int(not self._optimize())  # not logged: the host may be far from rest yet
-        self.command, self.last_demand = self.optimal_command, self.power_setpoint
-        state, outputs = problem.at_rest(self.command, self._inlets)
-        self.mpc = ConstraintMpc(
-            problem, self, self.mode == "hcc", state, self.command[CURRENT], self._measured - outputs
-        )
+        self.start_checks(problem.model.cell_count, self.max_current, self.power)
+        self.inlet_sensors = [inlet_check(), inlet_check()]
+        self._forget()
+        self.command = self.optimal_command = problem.allowed(problem.lowest)
+        actuators = Actuators(self, self.sample_time, self.command)
+        self.mpc = ConstraintMpc(problem, self, self.mode == "hcc", actuators)
+        if not self.is_running:
+            self.follow()
+            return
+        # On its way to rest a host can give measurements that no model fits. The first sample tries again.
+        with contextlib.suppress(ArithmeticError, ValueError):
+            error = self._measured - problem.at_rest(self._present_command(), self._inlets)[1]
+            self.modifiers = self._plausible(error) * (self._gains > 0.0)
+        self.solver_failures = int(not self._optimize())  # not logged, for the same reason
+        self.command = self.optimal_command
+        with contextlib.suppress(ArithmeticError, ValueError):
+            given = np.append(self._flows, self.command[CURRENT]) if self._flows.min() > 0.0 else self.command
+            state, outputs = problem.at_rest(given, self._inlets)
+            self.mpc.start(state, self.command, self._measured - outputs)
         self.status = self.sample_status = self.optimum_status
         self._publish_command()
+
+    def _forget(self) -> None:
+        for check, reading in zip(
+            self.inlet_sensors, (self.fuel_temperature, self.air_temperature), strict=True
+        ):
+            check.value, check.known = reading, False
+        self.modifiers, self.optimum_status = np.zeros(3), int(Status.OK)
+        self.optimized_demand = self.last_demand = self.power_setpoint
+        self.optimized_at = self.time - self.optimization_period
+
+    def follow(self) -> None:
+        self.current_setpoint = min(max(self.current, 0.0), self.max_current)
+        unmeasured = self.problem.least_per_amp * self.current_setpoint
+        self.fuel_flow, self.air_flow = np.where(self._flows < 0.0, unmeasured, self._flows).tolist()
+
+    def restart(self) -> None:
+        self.restart_checks(self.power)
+        self._forget()
+        self.fuel_floor, self.air_floor = self.fuel_flow, self.air_flow
+        self.command = self.problem.allowed(np.array([self.fuel_flow, self.air_flow, self.current_setpoint]))
+        self.mpc.state = None
+
+    def _start_model(self) -> None:
+        """From the measurements of a stack that need not be at rest."""
+        problem, inlets = self.problem, self._inlets
+        state, outputs = problem.at_rest(self.command, inlets)
+        state = problem.model.warmed(state, self.seen_temperature - outputs[TEMPERATURE])
+        point, outputs = problem.after(problem.stack.dynamics.integrator(), state, self.command, inlets)
+        error = self._measured - outputs
+        if abs(self.seen_current - self.command[CURRENT]) > CONVERTER_ERROR * self.command[CURRENT]:
+            error[:TEMPERATURE] = 0.0  # they were measured at another current
+        self.mpc.start(point.state, self.command, self._plausible(error))
 
     def _present_command(self) -> Array:
         """What the plant is being given, as far as the measurements tell."""
         problem = self.problem
         current = min(max(self.current, problem.lowest[CURRENT]), problem.highest[CURRENT])
         utilizations = np.array([self.fuel_utilization, self.air_utilization])
+        if self._flows.min() > 0.0:
+            return problem.allowed(np.append(self._flows, current))
         if utilizations.min() > 0.0:
             return problem.allowed(current * np.append(problem.used_per_amp / utilizations, 1.0))
         optimiser = Optimiser(problem, self._inlets, np.zeros(3), self.power_setpoint)
@@ -189,25 +254,52 @@ class HccRto(
         return problem.allowed(command * current / command[CURRENT])
 
     def _plausible(self, error: Array) -> Array:
-        most_power = _MOST_POWER_BIAS * max(self.power_setpoint, self.power)
+        most_power = _MOST_POWER_BIAS * max(self.power_setpoint, self.seen_power)
         most = np.array([most_power, _MOST_VOLTAGE_BIAS, _MOST_TEMPERATURE_BIAS])
         return np.clip(error, -most, most)
 
     def sample(self) -> Status:
+        self.read_sensors(self.power)
+        self.checked(self.inlet_sensors[0], "fuel_temperature", self.fuel_temperature)
+        self.checked(self.inlet_sensors[1], "air_temperature", self.air_temperature)
+        try:
+            status = self._decide()
+        except (ArithmeticError, ValueError):  # the measurements have left the model's domain
+            self.mpc.state = None
+            status = self.solver_failed("the commands are held")
+        self.last_demand = self.power_setpoint
+        most = self._fed_current()
+        self.command = np.append(
+            self.command[:CURRENT], min(self.command[CURRENT], max(most, self.min_current))
+        )
+        self._publish_command()
+        if most < self.current_setpoint:
+            self.current_setpoint, status = most, max(status, Status.LIMITED)
+        return status
+
+    def _fed_current(self) -> float:
+        """The most that the measured flows and the cell voltage allow."""
+        flows, per_amp = self._flows, self.problem.least_per_amp
+        fed = float(np.where(flows < 0.0, np.inf, (1.0 + 1e-8) * flows / per_amp).min())
+        if self.mode != "hcc":
+            return fed
+        return min(fed, self.current_above_collapse(self.min_cell_voltage - _COLLAPSE))
+
+    def _decide(self) -> Status:
         mpc = self.mpc
-        mpc.observe(self.command, max(self.current, 0.0), self._inlets, self._measured, self.bias_gain)
+        if mpc.state is None:
+            self._start_model()
+        mean, now = mpc.actuators.update(self.command, self._flows, self.seen_current)
+        mpc.observe(mean, now, self._inlets, self._measured, self.bias_gain)
         if self._optimization_due():
             self.modifiers = self.modifiers + self._gains * (self._plausible(mpc.error) - self.modifiers)
             if not self._optimize():  # eqs. 8 and 9
                 self.solver_failed("the last optimum is kept")
             self.optimization_count += 1
         if self.mode == "rto":
-            self.command, status = self.optimal_command, Status(self.optimum_status)
-        else:
-            status = self._control()
-        self.last_demand = self.power_setpoint
-        self._publish_command()
-        return status
+            self.command = self.optimal_command
+            return Status(self.optimum_status)
+        return self._control()
 
     def _optimization_due(self) -> bool:
         period = self.optimization_period
@@ -244,23 +336,42 @@ class HccRto(
         target = self.power_setpoint
         if self.optimum_status == Status.LIMITED and self.optimized_demand > self.optimal_power:
             target = min(target, self.optimal_power)
-        target = max(target, self.min_current * self.voltage)
+        target = max(target, self.min_current * self.seen_voltage)
         tracks_voltage = self.active_constraint == Constraint.CELL_VOLTAGE
-        planner = mpc.planner(previous, self._inlets, self.optimal_command, tracks_voltage)
-        plan = mpc.move(planner, previous, self._inlets, target, self.max_temperature_rate, doubt)
+        planner = mpc.planner(previous, self._inlets, self._cooled_optimum(), tracks_voltage)
+        air = mpc.actuators.expected[AIR]
+        most_air = most_to_ask(previous[AIR], air, air + mpc.actuators.offset[AIR], self.sample_time)
+        goal = Goal(target, self.max_temperature_rate, self._fed_current(), most_air)
+        plan = mpc.move(planner, previous, self._inlets, goal, doubt)
         if plan is None:  # the safe move is none: the last command is inside the limits on the inputs
             self.solver_failed("the commands are held")
         else:
             self.command = plan.command
-        if self.current > (1.0 + CONVERTER_ERROR) * previous[CURRENT]:  # the load has not let go: feed it
-            needed = np.append(self.problem.least_per_amp * self.current, 0.0)
+        if (
+            self.seen_current > (1.0 + CONVERTER_ERROR) * previous[CURRENT]
+        ):  # the load has not let go: feed it
+            needed = np.append(self.problem.least_per_amp * self.seen_current, 0.0)
             self.command = np.maximum(self.command, np.minimum(needed, self.problem.highest))
         if plan is None or self.optimum_status == Status.FALLBACK:
             return Status.FALLBACK
         return Status.LIMITED if self._demand_off(plan.final_power) > _MISSED else Status.OK
 
+    def _cooled_optimum(self) -> Array:
+        """With the optimum's air alone, the temperature would take as long as the stack takes to settle."""
+        temperature = self.seen_temperature
+        excess = temperature - min(max(temperature, self.problem.warm), self.problem.hot)
+        if self.temperature_is_lost():
+            excess = 0.0
+        change = round(
+            min(max(self.temperature_gain * excess, -1.0), 1.0), 3
+        )  # rounded, to reuse the planner
+        command: Array = self.optimal_command * [1.0, np.exp(change), 1.0]
+        return self.problem.allowed(command) if change else command
+
     def _publish_command(self) -> None:
-        self.fuel_flow, self.air_flow, self.current_setpoint = self.command.tolist()
+        self.fuel_flow = max(float(self.command[FUEL]), self.fuel_floor)
+        self.air_flow = max(float(self.command[AIR]), self.air_floor)
+        self.current_setpoint = float(self.command[CURRENT])
         self.voltage_bias = float(self.mpc.bias[VOLTAGE])
 
     def _publish_optimum(self, optimum: Optimum) -> None:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from controllers.rto.planner import ConstraintPlanner, ConstraintTuning, NextCommand, Outlook
+from controllers.rto.actuators import Actuators
+from controllers.rto.planner import ConstraintPlanner, ConstraintTuning, Goal, NextCommand, Outlook
 from controllers.rto.problem import CURRENT, POWER, TEMPERATURE, VOLTAGE, Problem
 from controllers.toolbox.qp import WarmStart
 from controllers.toolbox.stacks import StackPoint
@@ -20,13 +21,16 @@ CONVERTER_ERROR = 0.05  # a current further than this share from its setpoint is
 class ConstraintMpc:
     """Keeps the plant on the constraints that the optimiser found active (Bunin section 4)."""
 
-    state_fields = ("state", "error", "bias", "rate_bias", "integrator", "warm_start", "point")
+    state_fields = ("state", "error", "bias", "rate_bias", "integrator", "warm_start", "point", "actuators")
 
-    def __init__(
-        self, problem: Problem, tuning: ConstraintTuning, hard: bool, state: Any, current: float, error: Array
-    ) -> None:
-        """Start at rest in `state` at `current`, where the plant's outputs exceed the model's by `error`."""
-        self._problem, self._tuning, self._hard = problem, tuning, hard
+    def __init__(self, problem: Problem, tuning: ConstraintTuning, hard: bool, actuators: Actuators) -> None:
+        self._problem, self._tuning, self._hard, self.actuators = problem, tuning, hard, actuators
+        self.start(None, actuators.expected, np.zeros(3))
+
+    def start(self, state: Any, command: Array, error: Array) -> None:
+        """From `state` under `command`, where the plant's outputs exceed the model's by `error`."""
+        problem, current = self._problem, command[CURRENT]
+        self.actuators.expected, self.actuators.offset = command, np.zeros(3)
         self.state = state
         self.error = error  # eq. 6, but against the dynamic model, so that it also holds in a transient
         self.bias = error.copy()  # its filtered value (eq. 14)
@@ -37,15 +41,14 @@ class ConstraintMpc:
         self.point: Array | None = None  # of the linear model
         self._built_for: tuple[bytes, bytes, bool] | None = None
 
-    def observe(
-        self, command: Array, current: float, inlets: Sequence[float], measured: Array, gain: float
-    ) -> None:
-        """Move the model on by one sample of `command` and the measured current, and update the biases."""
-        problem, period = self._problem, self._tuning.sample_time
-        point, expected = self._after(np.array([*command[:CURRENT], current]), inlets, period)
+    def observe(self, mean: Array, now: Array, inlets: Sequence[float], measured: Array, gain: float) -> None:
+        """Move the model on by one sample of what `Actuators.update` gave, and update the biases."""
+        problem, period, current = self._problem, self._tuning.sample_time, now[CURRENT]
+        point, expected = self._through_sample(mean, now, inlets)
         self.state = point.state
         # Power is reckoned from the setpoint, so a converter's own error leaves no offset.
-        drawn = min(max(command[CURRENT], (1 - CONVERTER_ERROR) * current), (1 + CONVERTER_ERROR) * current)
+        asked = self.actuators.expected[CURRENT]
+        drawn = min(max(asked, (1 - CONVERTER_ERROR) * current), (1 + CONVERTER_ERROR) * current)
         expected[POWER] = expected[VOLTAGE] * problem.model.cell_count * drawn
         error = measured - expected
         drift, self.error = (error[TEMPERATURE] - self.error[TEMPERATURE]) / period, error
@@ -57,6 +60,12 @@ class ConstraintMpc:
         self, command: Array, inlets: Sequence[float], duration: float = 0.0
     ) -> tuple[StackPoint, Array]:
         return self._problem.after(self.integrator, self.state, command, inlets, duration)
+
+    def _through_sample(self, mean: Array, end: Array, inlets: Sequence[float]) -> tuple[StackPoint, Array]:
+        point, outputs = self._after(mean, inlets, self._tuning.sample_time)
+        if self.actuators.are_slow:
+            return self._problem.after(self.integrator, point.state, end, inlets)
+        return point, outputs
 
     def _extra_heating(self, current: float) -> float:
         """Voltage that the plant lacks turns into heat. This is its effect in K/s."""
@@ -81,7 +90,7 @@ class ConstraintMpc:
         wanted = (self.point.tobytes(), optimal.tobytes(), tracks_voltage)
         if wanted != self._built_for:
             self._planner = ConstraintPlanner(
-                self._problem, self._tuning, self.point, optimal, tracks_voltage, self._hard
+                self._problem, self._tuning, self.actuators, self.point, optimal, tracks_voltage, self._hard
             )
             self._built_for = wanted
         return self._planner
@@ -91,27 +100,30 @@ class ConstraintMpc:
         planner: ConstraintPlanner,
         command: Array,
         inlets: Sequence[float],
-        demand: float,
-        max_rate: float,
+        goal: Goal,
         doubt: float,
     ) -> NextCommand | None:
         """The plan whose first move passed the check, or None if the solver failed.
 
         `doubt` is how far the voltage bias may fall, in V, if the current doubles.
         """
-        period, (point, outputs) = self._tuning.sample_time, self._after(command, inlets)
-        slope = point.slope
+        period, actuators = self._tuning.sample_time, self.actuators
+        point, outputs = self._after(actuators.ahead(command)[0], inlets)
+        assert self.point is not None
+        slope = [*point.slope, *actuators.slope(command, self.point[:3])]
         heating, trend = self._extra_heating(command[CURRENT]), np.zeros(3)
         trend[TEMPERATURE] = self.rate_bias + heating
         outlook = Outlook(outputs + self.bias, slope, np.zeros(3), trend)
         checked = command
         for _ in range(_CHECKS):
-            plan = planner.plan(command, outlook, demand, max_rate, self.warm_start)
+            plan = planner.plan(command, outlook, goal, self.warm_start)
             if plan is None or not self._hard or np.abs(plan.command / checked - 1.0).max() < _SMALL_MOVE:
                 break
             # The linear model is poor over a large move: shift the outlook by what the full one adds.
             checked = plan.command
-            at_once, later = self._after(checked, inlets)[1][VOLTAGE], self._after(checked, inlets, period)[1]
+            first, mean, end = actuators.ahead(checked)
+            at_once = (outputs if actuators.are_slow else self._after(first, inlets)[1])[VOLTAGE]
+            later = self._through_sample(mean, end, inlets)[1]
             linear, jump = planner.linear_outputs(outputs, slope, checked - command)
             shift = later - linear
             growth = checked[CURRENT] / command[CURRENT]

@@ -14,6 +14,8 @@ from fmus.numerics.arrays import Array
 # Missing the demand by 1 % costs as much as 20 points of efficiency, far more than it could gain. So the
 # demand is met exactly if it can be, and otherwise as nearly as the limits allow.
 _MISS_PENALTY = 20.0
+# Each kelvin off the wanted temperature costs this much efficiency, several times what it could gain.
+_KELVIN_PENALTY, _ROUNDING = 3e-3, 1.0  # the corner is rounded over this many kelvins
 _NEAR = 1e-6  # the relative distance within which a constraint is active, or still met
 
 
@@ -142,7 +144,15 @@ class Optimiser:
 
     def _cost(self, unknowns: Array, penalty: float) -> tuple[float, Array]:
         efficiency, gradient = self._efficiency(unknowns[:3])
-        return penalty * unknowns[3:].sum() - efficiency, np.append(-gradient, [penalty, penalty])
+        cost, problem = penalty * unknowns[3:].sum() - efficiency, self._problem
+        for edge, side in ((problem.warm, -1.0), (problem.hot, 1.0)):
+            if 0.0 < edge < np.inf:
+                excess = side * (self._outputs[TEMPERATURE] - edge)
+                size = np.hypot(excess, _ROUNDING)
+                cost += 0.5 * _KELVIN_PENALTY * (excess + size)
+                pull = 0.5 * _KELVIN_PENALTY * side * (1.0 + excess / size)
+                gradient = gradient - pull * self._slopes[TEMPERATURE] * self._scale[TEMPERATURE]
+        return cost, np.append(-gradient, [penalty, penalty])
 
     def _rows(self, unknowns: Array) -> tuple[Array, Array]:
         """The power balance, which must be zero, then the room under each limit; and their Jacobian."""
@@ -157,9 +167,10 @@ class Optimiser:
             spare[FUEL],
             spare[AIR],
             np.log(problem.most_air_per_amp) - per_amp[AIR],
+            np.log(problem.most_fuel_per_amp) - per_amp[FUEL],
         ]
-        jacobian = np.zeros((6, 5))
+        jacobian = np.zeros((7, 5))
         jacobian[:3, :3] = self._slopes * [[1.0], [1.0], [-1.0]]
-        jacobian[3:, :3] = [[1, 0, -1], [0, 1, -1], [0, -1, 1]]
+        jacobian[3:, :3] = [[1, 0, -1], [0, 1, -1], [0, -1, 1], [-1, 0, 1]]
         jacobian[0, 3:] = 1.0, -1.0
         return np.array(values), jacobian

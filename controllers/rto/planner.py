@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.rto.problem import AIR, CURRENT, FUEL, POWER, VOLTAGE, Problem
+from controllers.rto.actuators import Actuators
+from controllers.rto.problem import AIR, CURRENT, FUEL, POWER, TEMPERATURE, VOLTAGE, Problem
 from controllers.toolbox.prediction import Prediction
 from controllers.toolbox.problem import PredictiveProblem
 from controllers.toolbox.qp import WarmStart
@@ -15,6 +16,7 @@ _RETUNED = "chosen; the paper's weights depend on units that it does not give"
 # The outputs' limits are soft, which keeps the programme feasible when no move can meet one. With these
 # weights they otherwise give by about a microvolt and a millikelvin.
 _VOLTAGE_PENALTY, _TEMPERATURE_PENALTY, _RATE_PENALTY = 1e6, 1e3, 1e4
+_FLOOD_PENALTY = 3e3  # per the present fuel flow
 # Without hard constraints (`scc`) the plan still has to stay where the stack has fuel.
 _STARVATION = 0.98
 
@@ -49,6 +51,15 @@ class Outlook(NamedTuple):
     trend: Array
 
 
+class Goal(NamedTuple):
+    """What a sample asks for, and what the supply allows it."""
+
+    demand: float
+    max_rate: float  # K/s
+    fed_current: float  # the most for the first move
+    most_air: float
+
+
 class NextCommand(NamedTuple):
     command: Array  # after the first move
     final_power: float  # at the end of the horizon
@@ -61,6 +72,7 @@ class ConstraintPlanner:
         self,
         problem: Problem,
         tuning: ConstraintTuning,
+        actuators: Actuators,
         point: Array,
         optimal: Array,
         tracks_voltage: bool,
@@ -71,7 +83,7 @@ class ConstraintPlanner:
         self._least_per_amp = problem.least_per_amp.copy()
         if not hard:
             self._least_per_amp[FUEL] = problem.used_per_amp[FUEL] / _STARVATION
-        model = problem.linearised(point[5:].tolist(), self._scale, point[3:5].tolist())
+        model = actuators.before(problem.linearised(point[5:].tolist(), self._scale, point[3:5].tolist()))
         self._future = Prediction(model, tuning.sample_time, tuning.horizon, range(tuning.control_horizon))
         self._jump = model.d[VOLTAGE]
         self._programme = PredictiveProblem(self._future.unknowns)
@@ -106,10 +118,13 @@ class ConstraintPlanner:
         """
         limit, problem, future = self._programme.limit, self._problem, self._future
         new, old = self._scale[:, None] * future.inputs, self._scale[:, None] * (future.inputs - future.moves)
-        limit(new, problem.lowest, problem.highest)
+        limit(new, problem.lowest, "highest")
         for gas, drawn in ((new, new), (new, old), (old, new)):
             limit(gas[:, :CURRENT] - self._least_per_amp[:, None] * drawn[:, CURRENT:], low=0.0)
         limit(problem.most_air_per_amp * new[:, CURRENT] - new[:, AIR], low=0.0)
+        if problem.limits.min_fuel_utilization:  # soft, since the fuel waits for a falling current
+            spare = (problem.most_fuel_per_amp * new[:, CURRENT] - new[:, FUEL]) / self._scale[FUEL]
+            limit(spare, low=0.0, penalty=_FLOOD_PENALTY)
 
     def _add_output_limits(self, hard: bool) -> None:
         """Eq. 14 and the thermal limits."""
@@ -121,7 +136,7 @@ class ConstraintPlanner:
             jumped = voltage[: len(future.moves)] + self._jump @ future.moves
             voltages = np.concatenate([jumped, voltage[1:]])
             limit(voltages, low=limits.min_cell_voltage, penalty=_VOLTAGE_PENALTY, spans=(0, 1))
-        limit(temperature[1:], high=limits.max_temperature, penalty=_TEMPERATURE_PENALTY)
+        limit(temperature[1:], high="hottest", penalty=_TEMPERATURE_PENALTY)
         rate = (temperature[1:] - temperature[:-1]) / self._tuning.sample_time
         limit(rate, "min_rate", "max_rate", _RATE_PENALTY)
 
@@ -131,19 +146,31 @@ class ConstraintPlanner:
         known = self._future.known(outputs, slope, np.ones(3))
         return self._future.next_outputs(known, shares), float(self._jump @ shares)
 
-    def plan(
-        self, command: Array, outlook: Outlook, demand: float, max_rate: float, warm: WarmStart
-    ) -> NextCommand | None:
+    def plan(self, command: Array, outlook: Outlook, goal: Goal, warm: WarmStart) -> NextCommand | None:
         """The best plan from `command` on, or None if the solver failed."""
         # The first sample's current is limited to what the present flows feed. Asked for the rest of the
         # demand, the plan would flood the stack with fuel to gain a little voltage.
-        future, demands = self._future, np.full(self._tuning.horizon, demand)
-        fed = (command[:CURRENT] / self._least_per_amp).min()
+        future, problem, tuning, demand = self._future, self._problem, self._tuning, goal.demand
+        demands = np.full(tuning.horizon, demand)
+        fed = min((command[:CURRENT] / self._least_per_amp).min(), goal.fed_current)
         demands[0] = min(demand, max(outlook.outputs[POWER], 0.0) * fed / command[CURRENT])
         known = future.known(
             outlook.outputs, outlook.slope, command / self._scale, outlook.shift, outlook.trend
         )
-        best = self._programme.solve(warm, known, demands=demands, min_rate=-max_rate, max_rate=max_rate)
+        highest = np.tile(problem.highest, (len(future.moves), 1))
+        highest[:, AIR] = min(problem.highest[AIR], goal.most_air)
+        # A deeper cut than this would break the air ratio. It is made after the plan.
+        deepest = 1.01 * command[CURRENT] * self._least_per_amp[AIR] / problem.most_air_per_amp
+        highest[0, CURRENT] = min(
+            highest[0, CURRENT], max(goal.fed_current, deepest, problem.lowest[CURRENT])
+        )
+        # A stack that is too hot returns no faster than the rate limit lets it.
+        reach = 0.5 * goal.max_rate * tuning.sample_time * np.arange(1, tuning.horizon + 1)
+        hottest = np.maximum(problem.limits.max_temperature, outlook.outputs[TEMPERATURE] - reach)
+        best = self._programme.solve(
+            warm, known, demands=demands, highest=highest, hottest=hottest,
+            min_rate=-goal.max_rate, max_rate=goal.max_rate,
+        )  # fmt: skip
         if best is None:
             return None
         new = command + future.moves[0] @ best * self._scale

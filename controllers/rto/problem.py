@@ -24,9 +24,18 @@ class Limits(Record):
 
     min_cell_voltage = Parameter(0.7, "V", "Limit on the mean cell voltage", source=_BOUNDS, min=0.1, max=1.2)
     max_fuel_utilization = Parameter(0.7, "1", "Limit on fuel utilisation", source=_BOUNDS, min=0.1, max=0.98)
+    min_fuel_utilization = Parameter(
+        0.0, "1", "Keeps it from flooding the stack and its combustor to gain voltage", min=0, max=0.95
+    )
     min_air_ratio = Parameter(3.0, "1", "Least oxygen supplied over used", source=_BOUNDS, min=1.05, max=100)
     max_air_ratio = Parameter(7.0, "1", "Most oxygen supplied over used", source=_BOUNDS, min=1.05, max=100)
     max_temperature = Parameter(1100.0, "K", "Temperature limit", min=500, max=3000)
+    min_temperature = Parameter(
+        0.0, "K", "Temperature to stay above, as far as the demand allows", min=0, max=3000
+    )
+    target_temperature = Parameter(
+        0.0, "K", "Temperature to hold with the air; 0 leaves it to the efficiency", min=0, max=3000
+    )
     min_fuel_flow = Parameter(
         5e-4 / 0.97, "mol/s", "Smallest fuel flow", source=f"{_BOUNDS}, with 3 % steam", min=1e-9, max=1e4
     )
@@ -52,6 +61,9 @@ class Problem:
 
         require_below(
             limits,
+            ("min_fuel_utilization", "max_fuel_utilization"),
+            ("min_temperature", "max_temperature"),
+            ("target_temperature", "max_temperature"),
             ("min_air_ratio", "max_air_ratio"),
             ("min_fuel_flow", "max_fuel_flow"),
             ("min_current", "max_current"),
@@ -66,6 +78,15 @@ class Problem:
         least_air = self.least_per_amp[AIR] * limits.min_current
         self.lowest = np.array([limits.min_fuel_flow, least_air, limits.min_current])
         self.highest = np.append(most_flows, most_current)
+        self.most_fuel_per_amp = model.fuel_per_amp / max(limits.min_fuel_utilization, 1e-9)
+        if limits.min_fuel_flow > self.most_fuel_per_amp * limits.min_current:
+            raise ValueError(
+                f"min_fuel_flow = {limits.min_fuel_flow:g} mol/s is more than min_fuel_utilization allows at "
+                f"min_current = {limits.min_current:g} A"
+            )
+        # The temperatures between which the efficiency alone decides the air.
+        self.warm = max(limits.min_temperature, limits.target_temperature)
+        self.hot = self.warm if limits.target_temperature else np.inf
 
     def allowed(self, command: Array) -> Array:
         """`command` inside every limit on the inputs, exactly."""

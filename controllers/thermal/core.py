@@ -1,9 +1,8 @@
 """What SafetyPid and ThermalMpc share: ports, targets, the limits on their commands, and their rest."""
 
-import math
-
 from controllers.toolbox.checks import require_below
-from controllers.toolbox.sampled import SampledController
+from controllers.toolbox.guarded import GuardedController
+from controllers.toolbox.load_governor import air_ratio_at_rest
 from fmus.declarations import Input, Output, Parameter
 from fmus.physics.cell_parameters import CellParameters
 from fmus.physics.de_lange import WetMethaneFeed
@@ -12,12 +11,10 @@ from fmus.physics.electrochemistry import hydrogen_consumption
 TABLE_2 = "de Lange Table 2"
 # The commanded air has this much in hand over the limit on the equivalence ratio.
 AIR_MARGIN = 1.02
-# Whatever was commanded, the current stays within this share of the gas that is measured to arrive.
-_STARVATION = 0.95
 _LOWEST_CELL_VOLTAGE = 0.4  # V, the least that a power is divided by to get a current
 
 
-class PlantController(WetMethaneFeed, SampledController):
+class PlantController(WetMethaneFeed, GuardedController):
     """Follows a demand for net power by moving the current and both flows."""
 
     default_step = 0.25
@@ -45,6 +42,10 @@ class PlantController(WetMethaneFeed, SampledController):
         source="chosen: 20 K under the limit; de Lange et al. have 1093 K", min=500, max=2000, tunable=True,
     )  # fmt: skip
     max_fuel_utilization = Parameter(0.8, "1", "Limit on fuel utilisation", source=TABLE_2, min=0.1, max=0.95)
+    max_drawn_utilization = Parameter(
+        0.95, "1", "Whatever was commanded, the current stays within this share of the measured flows",
+        min=0.1, max=0.99,
+    )  # fmt: skip
     max_air_utilization = Parameter(0.6, "1", "Limit on air utilisation", source=TABLE_2, min=0.02, max=0.95)
     max_equivalence_ratio = Parameter(
         0.5, "1", "Limit on oxygen that the fuel needs over oxygen supplied", source=TABLE_2, min=0.02, max=1
@@ -61,7 +62,10 @@ class PlantController(WetMethaneFeed, SampledController):
 
     def design(self) -> None:
         require_below(
-            self, ("min_current", "max_current"), ("target_fuel_utilization", "max_fuel_utilization")
+            self,
+            ("min_current", "max_current"),
+            ("target_fuel_utilization", "max_fuel_utilization"),
+            ("target_fuel_utilization", "max_drawn_utilization"),
         )
         # The flows that one ampere uses up completely (eqs. 9 and 13).
         hydrogen = hydrogen_consumption(1.0, self.cell_count)
@@ -78,29 +82,36 @@ class PlantController(WetMethaneFeed, SampledController):
         """The least air to command."""
         return AIR_MARGIN * self.least_air_per_fuel * fuel_flow
 
+    def working_voltage(self) -> float:
+        return float(max(self.seen_voltage, _LOWEST_CELL_VOLTAGE * self.cell_count))
+
     def current_error(self) -> float:
         """The power error as a current, which makes gains hold for any size of stack."""
-        return (self.power_setpoint - self.power) / max(self.voltage, _LOWEST_CELL_VOLTAGE * self.cell_count)
+        return float((self.power_setpoint - self.seen_power) / self.working_voltage())
 
     def fed_current(self) -> float:
         """The most current that the measured flows can bear."""
-        return _STARVATION * min(
+        return self.max_drawn_utilization * min(
             self.measured_fuel_flow / self.fuel_per_amp, self.measured_air_flow / self.air_per_amp
         )
 
-    def command_rest(self) -> None:
-        """Set the outputs one correction nearer to rest.
+    def follow(self) -> None:
+        self.fuel_flow, self.air_flow = self.measured_fuel_flow, self.measured_air_flow
+        self.current_setpoint = min(max(self.current, 0.0), self.max_current)
+
+    def command_rest(self, current: float, richness: float = 1.0) -> None:
+        """Set the outputs one correction nearer to rest, given the corrected current.
 
         A host repeats this with the plant's answers until nothing changes. The power is then the demand,
         and the outlet is at its target or the air at a limit.
         """
-        current = min(max(self.current + self.current_error(), self.min_current), self.max_current)
-        self.current_setpoint, self.fuel_flow = current, self.fuel_for(current)
+        current = min(max(current, self.min_current), self.max_current)
+        self.current_setpoint, self.fuel_flow = current, richness * self.fuel_for(current)
         least = self.air_for(self.fuel_flow)
         air = (
             self.measured_air_flow / self.measured_fuel_flow * self.fuel_flow
             if self.measured_fuel_flow
             else 0.0
         )
-        air *= math.exp((self.temperature - self.target_temperature) / 1000.0)
-        self.air_flow = min(max(air, least), self.most_air)
+        ratio = air_ratio_at_rest(air / least, self.temperature - self.target_temperature)
+        self.air_flow = min(ratio * least, self.most_air)

@@ -11,6 +11,7 @@ from controllers.thermal.planning import Forecast, Horizon
 from controllers.thermal.plant_model import LoopInputs, Measurements, ObservedLoop, PlantModel
 from controllers.thermal.stack_estimates import CellKalmanFilter, LumpedEstimate, StackEstimate, filtered_cell
 from controllers.toolbox.checks import require_below
+from controllers.toolbox.guarded import current_at_voltage, inlet_check, most_to_ask
 from controllers.toolbox.problem import PredictiveProblem
 from controllers.toolbox.qp import WarmStart
 from controllers.toolbox.sampled import OptimisingController
@@ -19,7 +20,7 @@ from fmus.block import Status
 from fmus.declarations import Input, Output, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.dynamics import Dynamics
-from fmus.physics.bop_model import BopModel
+from fmus.physics.bop_model import AIR_FLOW, BopModel
 from fmus.plant import ports
 from fmus.plant.dc_dc_converter import ConverterParameters
 
@@ -29,6 +30,7 @@ _FLOW_PENALTY = 1e4  # per the flow at max_current
 _TEMPERATURE_PENALTY, _VOLTAGE_PENALTY, _DENSITY_PENALTY = 30.0, 3000.0, 1.0 / 3.0  # per K, V and A/m2
 # The plant reaches a limit a little differently from the model, so the plan keeps this far inside.
 _MARGIN, _KELVINS = 0.01, 2.0
+_COLLAPSE = 0.05  # V; this far below min_cell_voltage the current is cut, whatever the plan
 _COARSE = 0.9  # the share of the peak current density that a few volumes see
 
 
@@ -51,6 +53,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
     previews = State()  # from the one for this sample on
     plan = State()  # outputs at which to linearise next; None until the estimates have been started
     warm_start = State()
+    inlet_sensors = State()
 
     def design(self) -> None:
         super().design()
@@ -81,31 +84,51 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
 
     def initialise(self) -> None:
         self.start_sampling(self.sample_time)
-        self.command_rest()
+        self.start_checks(self.cell_count, self.max_current, self.power)
+        self.inlet_sensors = [inlet_check(), inlet_check()]
+        if self.is_running:
+            reach = max(self.current, self.min_current)
+            most = current_at_voltage(self.min_cell_voltage, self.guard_voltage, reach)
+            self.command_rest(min(self.current + self.current_error(), most))
+        else:
+            self.follow()
         noise = self.voltage_noise, self.temperature_noise
         filters = [CellKalmanFilter(cell, self.sample_time, noise) for cell in self._cells]
         stack: StackEstimate = filters[0] if filters else LumpedEstimate(self._stack, self.sample_time)
         self.profile = filters[1] if self.stack_model == "lumped" else None
         converter = ConverterParameters.read_from(self, "converter_")
         self.plant = PlantModel(stack, self._loop, converter, self.sample_time)
+        self.restart()
+        # On its way to rest a host can give measurements that no model fits. The first sample tries again.
+        if self.is_running:
+            with contextlib.suppress(ArithmeticError, ValueError):
+                self._observe(self._command())
+
+    def follow(self) -> None:
+        super().follow()
+        self.max_cell_temperature = self.min_cell_temperature = self.temperature
+
+    def restart(self) -> None:
+        self.restart_checks(self.power)
+        for check, reading in zip(
+            self.inlet_sensors, (self.fuel_temperature, self.air_temperature), strict=True
+        ):
+            check.value, check.known = reading, False
         self.previews = np.full(self._ahead + 1, self.power_preview)
         self.plan, self.warm_start = None, WarmStart()
         self.max_cell_temperature = self.min_cell_temperature = self.temperature
-        # On its way to rest a host can give measurements that no model fits. The first sample tries again.
-        with contextlib.suppress(ArithmeticError, ValueError):
-            self._observe(self._command())
 
     def _command(self) -> Array:
-        return np.array([self.fuel_flow, self.air_flow, self.current_setpoint])
+        return np.maximum([self.fuel_flow, self.air_flow, self.current_setpoint], self._least_inputs[:3])
 
     def _observe(self, command: Array) -> Array:
         """Bring the estimates up to the present, and return the plant's outputs."""
         plant, first = self.plant, self.plan is None
-        flows = [self.measured_fuel_flow, self.measured_air_flow, self.current]
-        inputs = np.maximum([*flows, self.fuel_temperature, self.air_temperature], self._least_inputs)
-        measured = Measurements(inputs, self.voltage, self.temperature)
+        flows = [self.measured_fuel_flow, self.measured_air_flow, self.seen_current]
+        inputs = np.maximum([*flows, *(check.value for check in self.inlet_sensors)], self._least_inputs)
+        measured = Measurements(inputs, self.guard_voltage * self.cell_count, self.seen_temperature)
         plant.observe(command, measured, first)
-        outputs, rows = plant.outputs(measured, self.power), plant.rows
+        outputs, rows = plant.outputs(measured, self.seen_power), plant.rows
         temperatures = outputs[rows.temperatures]
         if self.profile is not None:
             (self.profile.start if first else self.profile.update)(*measured)
@@ -122,6 +145,9 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         return outputs
 
     def sample(self) -> Status:
+        self.read_sensors(self.power)
+        self.checked(self.inlet_sensors[0], "fuel_temperature", self.fuel_temperature)
+        self.checked(self.inlet_sensors[1], "air_temperature", self.air_temperature)
         self.previews = np.append(self.previews[1:], self.power_preview)
         command = self._command()
         try:
@@ -134,7 +160,11 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         (fuel_flow, air_flow, current), status = solved[0].tolist(), solved[1]
         self.fuel_flow = max(fuel_flow, self.fuel_for(self.min_current))
         self.air_flow = max(air_flow, self.air_for(self.fuel_flow))
-        self.current_setpoint = min(max(current, 0.0), self.fed_current())
+        self.current_setpoint = min(
+            max(current, 0.0),
+            self.fed_current(),
+            self.current_above_collapse(self.min_cell_voltage - _COLLAPSE),
+        )
         return status
 
     def _optimise(self, command: Array, outputs: Array) -> tuple[Array, Status] | None:
@@ -181,11 +211,18 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         """These can always be met together, so they are hard."""
         fuel, air, current = (commands / self._sizes[:, None]).transpose(1, 0, 2)
         # After starvation has cut the current, it may come back from below its least.
-        problem.limit(current, min(self.min_current / self.max_current, current[0, 0]), 1.0)
+        least, drawn = self.min_current / self.max_current, self.seen_current / self.max_current
+        # A current that something else holds back must not wind up.
+        held_back = self.seen_current < 0.9 * self.plant.current - 0.01 * self.max_current
+        most = min(max(current[0, 0], 1.25 * drawn, least), 1.0) if held_back else 1.0
+        problem.limit(current, min(least, current[0, 0]), most)
         problem.limit(
             fuel, self.min_current / self.max_current, self._bop.compressor.most_flow / self._sizes[y.FUEL]
         )
-        problem.limit(air, high=max(self.most_air / self._sizes[y.AIR], air[0, 0]))
+        coming = most_to_ask(
+            self.air_flow, self.plant.state[AIR_FLOW], self.measured_air_flow, self.sample_time
+        )
+        problem.limit(air, high=max(min(self.most_air, coming) / self._sizes[y.AIR], air[0, 0], least))
         problem.limit(air - fuel, low=0.0)
         problem.limit(fuel - self._leanest * current, low=0.0)
         ramp = self.max_current_rate * self.sample_time / self.max_current
@@ -210,8 +247,12 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         problem.limit(spare, low=0.0, penalty=_FLOW_PENALTY)
 
         coldest = -np.inf if self.stack_model == "lumped" else self.min_temperature + _KELVINS
-        hottest = self.max_temperature - _KELVINS
-        problem.limit(levels[-3:, rows.temperatures], coldest, hottest, _TEMPERATURE_PENALTY)
+        # A stack that is outside its range returns no faster than the rate limit lets it.
+        now = predicted.levels[0, rows.temperatures, 0]
+        reach = 0.5 * self.max_temperature_rate * self.sample_time * ends[-3:, None]
+        hottest = np.maximum(self.max_temperature - _KELVINS, now - self.cooling_rate_ratio * reach)
+        lowest = np.minimum(coldest, now + reach) if np.isfinite(coldest) else coldest
+        problem.limit(levels[-3:, rows.temperatures], lowest, hottest, _TEMPERATURE_PENALTY)
         least_voltage = (1.0 + _MARGIN) * self.min_cell_voltage
         problem.limit(levels[:, y.VOLTAGE] / self.cell_count, low=least_voltage, penalty=_VOLTAGE_PENALTY)
         densest = _COARSE * self.max_current_density

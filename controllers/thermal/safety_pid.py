@@ -1,19 +1,32 @@
 """SafetyPid: the baseline, which limits thermal stress by ramping the current."""
 
+from collections.abc import Iterator
+
 from controllers.thermal.core import PlantController
+from controllers.toolbox.checks import require_below
+from controllers.toolbox.load_governor import (
+    GovernorParameters,
+    LoadGovernor,
+    cooling_ratio,
+    fuel_that_burns,
+    gain_parameter,
+    start_cooling,
+)
 from controllers.toolbox.pid import Pid
 from fmus.block import Status
 from fmus.copies import copy_of
 from fmus.declarations import Parameter, State
 from fmus.physics.electrochemistry import utilization
 from fmus.physics.feed import FeedParameters
+from fmus.unused import Unused
+
+_WARMING_FUEL = 0.25  # the share of fuel that is added at min_temperature
+_LOSS_LAG = 30.0  # s
+# With long samples a command shows in the measurements some four samples later, which bounds an integral.
+_MOST_GAIN_PER_SAMPLE = 0.1
 
 
-def _gain(default: float, unit: str, description: str) -> float:
-    return Parameter(default, unit, description, source="chosen; the paper gives no gains", min=0, max=1e3)
-
-
-class SafetyPid(PlantController):
+class SafetyPid(GovernorParameters, PlantController):
     """Three saturated PID loops with a limit on the current's ramp (de Lange et al. 2026, section 3.3).
 
     Power moves the current, and with it both flows. Fuel utilisation trims the fuel, and the outlet
@@ -27,57 +40,110 @@ class SafetyPid(PlantController):
         0.1, "A/s", "Limit on the current's ramp; the paper's four are 1, 1/10, 1/15 and 1/30",
         source="de Lange Table 3", min=1e-6, max=1e6, tunable=True,
     )  # fmt: skip
-    power_gain = _gain(0.5, "1", "Current per power error over voltage")
-    power_integral_gain = _gain(0.5, "1/s", "Its integral gain")
-    fuel_gain = _gain(0.1, "1", "Relative change of fuel per error in utilisation")
-    fuel_integral_gain = _gain(0.05, "1/s", "Its integral gain")
-    temperature_gain = _gain(0.06, "1/K", "Added air, over the least air, per temperature error")
-    temperature_integral_gain = _gain(5e-5, "1/(K.s)", "Its integral gain")
-    temperature_derivative_gain = _gain(4.0, "s/K", "Its derivative gain, filtered over 10 s")
+    feed_forward = Parameter(
+        False, "", "Take the current from the demand over the voltage, which is stable at any sample time"
+    )
+    power_gain = gain_parameter(0.5, "1", "Current per power error over voltage")
+    power_integral_gain = gain_parameter(0.5, "1/s", "Its integral gain")
+    fuel_gain = gain_parameter(0.1, "1", "Relative change of fuel per error in utilisation")
+    fuel_integral_gain = gain_parameter(0.05, "1/s", "Its integral gain")
     air_lead = Parameter(
         1.5, "s", "How far the air is commanded ahead of rising fuel",
         source="chosen: over the blower's lag less the compressor's", min=0, max=100,
     )  # fmt: skip
 
     loops = State()
+    governor = State()
+    lost_current = State()  # the current that gives no net power
+
+    def unused_variables(self) -> Iterator[Unused]:
+        yield from super().unused_variables()
+        if self.feed_forward:
+            yield Unused("feed_forward", ["power_gain", "power_integral_gain"])
+
+    def design(self) -> None:
+        super().design()
+        require_below(
+            self, ("min_temperature", "target_temperature"), ("target_temperature", "max_temperature")
+        )
 
     def initialise(self) -> None:
         period = self.sample_time
         self.start_sampling(period)
-        self.command_rest()
-        power, fuel, air = self.loops = [
+        self.start_checks(self.cell_count, self.max_current, self.power)
+        self.governor = LoadGovernor(self, period, self.min_current, self.max_current)
+        self.loops = [
             Pid(period, self.power_gain, self.power_integral_gain),
-            Pid(period, self.fuel_gain, self.fuel_integral_gain),
-            # Unwinding over its integral time lets the air rest at its least until the stack is nearly hot.
-            Pid(
-                period, self.temperature_gain, self.temperature_integral_gain,
-                self.temperature_derivative_gain, derivative_lag=10.0,
-                tracking_time=self.temperature_gain / max(self.temperature_integral_gain, 1e-12),
-            ),
-        ]  # fmt: skip
+            Pid(period, self.fuel_gain, min(self.fuel_integral_gain, _MOST_GAIN_PER_SAMPLE / period)),
+            self.cooling_loop(period),
+        ]
+        if self.is_running:
+            wanted = self.current + self.current_error()
+            current = self.governor.at_rest(wanted, self.guard_voltage, self.current, self.temperature)
+            self.command_rest(current, self._richness())
+        else:
+            self.follow()
+        self._start_loops()
+
+    def restart(self) -> None:
+        self.restart_checks(self.power)
+        self.fuel_floor, self.air_floor = self.fuel_flow, self.air_flow
+        self._start_loops()
+
+    def _start_loops(self) -> None:
+        power, fuel, air = self.loops
         power.start(self.current_setpoint, self.current_error())
         fuel.start(1.0)
-        air.start(self.air_flow / self.air_for(self.fuel_flow), self.temperature - self.target_temperature)
-        air.integral = min(air.integral, self.air_flow / self.air_for(self.fuel_flow))
+        # Air that purges an idle stack says nothing of what the load will need.
+        least = self.air_for(max(self.fuel_flow, self.fuel_for(self.min_current)))
+        ratio = self.air_flow / least if self.current_setpoint >= self.min_current else 1.0
+        start_cooling(air, ratio, self.seen_temperature - self.target_temperature)
+        self.governor.waiting, self.lost_current = 0.0, self._lost_current()
+
+    def _richness(self) -> float:
+        return 1.0 + _WARMING_FUEL * self.chill(self.seen_temperature)
+
+    def _lost_current(self) -> float:
+        """Beyond these bounds it is a sensor's fault."""
+        lost = self.seen_current - self.seen_power / self.working_voltage()
+        return float(min(max(lost, -0.05 * self.max_current), 0.25 * self.max_current))
+
+    def _load(self, low: float, high: float) -> float:
+        if not self.feed_forward:
+            return float(self.loops[0].update(self.current_error(), low, high))
+        gain = min(self.sample_time / _LOSS_LAG, _MOST_GAIN_PER_SAMPLE)
+        self.lost_current += gain * (self._lost_current() - self.lost_current)
+        return float(min(max(self.power_setpoint / self.working_voltage() + self.lost_current, low), high))
 
     def sample(self) -> Status:
-        power, fuel, air = self.loops
-        ramp, last = self.max_current_rate * self.sample_time, self.current_setpoint
-        highest = min(last + ramp, self.max_current)
-        lowest = max(last - ramp, self.min_current)
-        # Starvation overrides the ramp. The flows stay up, so that the current can come back.
-        fed = self.fed_current()
-        current = power.update(self.current_error(), min(lowest, fed), min(highest, fed))
-        self.current_setpoint = current
+        """As in a burner's cross-limits, the air leads the fuel and the fuel leads the current."""
+        self.read_sensors(self.power)
+        _, fuel, air = self.loops
+        governor, current, last = self.governor, self.seen_current, self.current_setpoint
+        rate = self.max_current_rate
+        low, high = governor.load_range(last + governor.waiting, rate, current, self.seen_temperature)
+        load = self._load(low, high)
 
-        measured = min(utilization(self.fuel_per_amp * max(self.current, 0.0), self.measured_fuel_flow), 1.0)
+        richness = self._richness()
+        measured = min(richness * utilization(self.fuel_per_amp * current, self.measured_fuel_flow), 1.0)
+        error = measured - self.target_fuel_utilization
+        if abs(load - current) > 0.25 * load or governor.waiting > 1e-9 * load:  # the current is held back
+            error = max(error, 0.0)
         leanest = self.target_fuel_utilization / self.max_fuel_utilization
-        trim = fuel.update(measured - self.target_fuel_utilization, leanest, 1.0 / leanest)
-        fuel_flow = trim * self.fuel_for(max(current, self.min_current))
-        rise, self.fuel_flow = max(fuel_flow - self.fuel_flow, 0.0), fuel_flow
+        wanted = richness * fuel.update(error, leanest, 1.0 / leanest) * self.fuel_for(load)
+        wanted = max(wanted, self.fuel_floor, self.fuel_per_amp * current / self.max_drawn_utilization)
+        burnt = fuel_that_burns(self.measured_air_flow, self.fuel_per_amp / self.air_per_amp)
+        rise = max(wanted - self.fuel_flow, 0.0)
+        self.fuel_flow = min(wanted, max(burnt, leanest * self.fuel_for(max(current, self.min_current))))
 
-        least = self.air_for(fuel_flow)
-        ratio = air.update(self.temperature - self.target_temperature, 1.0, self.most_air / least)
-        ahead = self.air_for(fuel_flow + rise * self.air_lead / self.sample_time)
-        self.air_flow = min(max(ratio * least, ahead), self.most_air)
-        return Status.OK if lowest < current < min(highest, fed) else Status.LIMITED
+        # Starvation overrides the ramp. The flows stay up, so that the current can come back.
+        fed = min(self.fed_current(), self.max_fuel_utilization * self.fuel_flow / self.fuel_per_amp)
+        most = min(last + rate * self.sample_time, fed)
+        self.current_setpoint = governor.drawn(load, most, self.guard_voltage, current)
+
+        least = self.air_for(wanted)
+        excess = self.seen_temperature - self.target_temperature
+        ratio = cooling_ratio(air, excess, self.most_air / least, self.temperature_is_lost())
+        ahead = self.air_for(wanted + rise * self.air_lead / self.sample_time)
+        self.air_flow = max(min(max(ratio * least, ahead), self.most_air), self.air_floor)
+        return Status.OK if low < load < high and governor.waiting <= 1e-9 * load else Status.LIMITED

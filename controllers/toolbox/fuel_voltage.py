@@ -63,7 +63,7 @@ class FuelVoltageController(SampledController):
         move = self.max_fuel_flow_rate * self._period
         return max(self.fuel_flow - move, self.min_fuel_flow), min(self.fuel_flow + move, self.max_fuel_flow)
 
-    def _rest_flow(self, consumption: float, utilization: float) -> float:
+    def _rest_flow(self, consumption: float, utilization: float, setpoint: float | None = None) -> float:
         """The flow to start with, from the fuel that the current consumes and the measured utilisation.
 
         It is the present flow, corrected for the voltage error. So a host that iterates it with the plant
@@ -71,7 +71,8 @@ class FuelVoltageController(SampledController):
         """
         least, most = 1.0 / self.max_fuel_utilization - 1.0, 1.0 / self.min_fuel_utilization - 1.0
         spare = clip(1.0 / max(utilization, 1e-3) - 1.0, 0.5 * least, 2.0 * most)
-        error = (self.voltage_setpoint - self.voltage) / max(self.voltage_setpoint, self.voltage, 1e-3)
+        goal = self.voltage_setpoint if setpoint is None else setpoint
+        error = (goal - self.voltage) / max(goal, self.voltage, 1e-3)
         spare = clip(spare * math.exp(clip(error, -1.0, 1.0) / _VOLTAGE_SHARE), least, most)
         return clip(consumption * (1.0 + spare), self.min_fuel_flow, self.max_fuel_flow)
 
