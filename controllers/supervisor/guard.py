@@ -1,22 +1,21 @@
 """Turns any commands into ones that cannot harm a running stack. Good commands pass unchanged."""
 
-import math
 from enum import IntEnum
 
+from controllers.supervisor.fuel_quality import FuelQuality
 from controllers.supervisor.instruments import FlowMeter
 from controllers.supervisor.settings import SupervisorSettings
 
 # Nickel oxidises below this potential against air (Frost 1991), as a line through 400 and 800 C.
 _NICKEL_POTENTIAL, _NICKEL_SLOPE, _NICKEL_FROM = 0.902, -4.98e-4, 673.15  # V, V/K, K
 _NICKEL_MARGIN = 0.015  # V
+_NEAR = 0.03  # V over the lowest voltage, from which it limits the current
 # The current's relative change per second and per volt over its lowest, and the most in one sample.
-_VOLTAGE_GAIN, _MOST_VOLTAGE_GAIN, _CUTTING = 4.0, 2.0, 3.0  # cutting back is this much quicker
+_VOLTAGE_GAIN, _MOST_VOLTAGE_GAIN, _CUTTING = 4.0, 2.0, 1.5  # cutting back is this much quicker
 _LOWEST_SHARE = 0.1  # of the largest current, below which relative changes are counted from here
 _BLIND_SHARE = 0.7  # of the largest current, allowed with no temperature reading
 _FLOODED, _FUEL_LEAD = 0.55, 0.25  # the least utilisation, at the current plus this share of the largest
-# A voltage that forces a steady current down means poor fuel. Then up to this much more of it is fed.
-_MOST_RICHNESS, _ENRICHING, _LEANING = 1.5, 0.05, 0.001  # and per second, each way
-_FORCED_DOWN, _PEAK_MEMORY = 0.95, 60.0  # share of the recent peak; s
+_MOST_SAG = 0.045  # V under the expected voltage, at which the current is cut back too
 _LINGER = 5.0  # s for which a limit that has acted counts as acting
 
 
@@ -31,12 +30,12 @@ class Cause(IntEnum):
 
 
 class Guard:
-    state_fields = ("richness", "recent_peak", "voltage_limited", "ceiling", "cause")
+    state_fields = ("quality", "voltage_limited", "ceiling", "cause")
 
     def __init__(self, settings: SupervisorSettings) -> None:
         self._settings = s = settings
         self._air_per_fuel = s.air_per_amp / (s.fuel_per_amp * s.max_equivalence_ratio)
-        self.richness, self.recent_peak, self.voltage_limited = 1.0, 0.0, 0.0  # the last is a time left
+        self.quality, self.voltage_limited = FuelQuality(s), 0.0  # the last is a time left
         self.ceiling, self.cause = s.max_current, int(Cause.NONE)  # the most current that can last
 
     def lowest_voltage(self, temperature: float) -> float:
@@ -65,35 +64,23 @@ class Guard:
             self.ceiling, self.cause = _BLIND_SHARE * s.max_current, int(Cause.SENSOR)
 
     def current(
-        self, wanted: float, last: float, spare_voltage: float, fuel: FlowMeter, air: FlowMeter
+        self, wanted: float, last: float, voltage: float, temperature: float, fuel: FlowMeter, air: FlowMeter
     ) -> float:
         """As much of `wanted` as the gas that has arrived and the cell voltage allow."""
         s, period = self._settings, self._settings.sample_time
-        fed = min(
-            s.max_fuel_utilization * fuel.least / s.fuel_per_amp,
-            s.max_air_utilization * air.least / s.air_per_amp,
-        )
-        allowed = min(wanted, fed, last + s.max_current_rate * period)
+        by_fuel = s.max_fuel_utilization * fuel.coming / s.fuel_per_amp
+        by_air = s.max_air_utilization * air.coming / s.air_per_amp
+        allowed = min(wanted, by_fuel, by_air, last + s.max_current_rate * period)
 
-        gain = min(_VOLTAGE_GAIN * period, _MOST_VOLTAGE_GAIN) * (_CUTTING if spare_voltage < 0.0 else 1.0)
-        by_voltage = max(last + gain * spare_voltage * max(last, _LOWEST_SHARE * s.max_current), 0.0)
-        near_limit = spare_voltage < _NICKEL_MARGIN
-        self.voltage_limited = (
-            _LINGER + period
-            if near_limit and by_voltage < allowed
-            else max(self.voltage_limited - period, 0.0)
+        self.quality.update(voltage, last, fuel.least)
+        spare = min(voltage - self.lowest_voltage(temperature), _MOST_SAG - self.quality.sag)
+        change = (
+            min(_VOLTAGE_GAIN * period, _MOST_VOLTAGE_GAIN) * spare * max(last, _LOWEST_SHARE * s.max_current)
         )
-        allowed = (
-            min(allowed, by_voltage)
-            if near_limit or allowed > last + _LOWEST_SHARE * s.max_current * period
-            else allowed
-        )
-
-        self.recent_peak = max(allowed, self.recent_peak * math.exp(-period / _PEAK_MEMORY))
-        if spare_voltage < 0.0 and allowed < _FORCED_DOWN * self.recent_peak:
-            self.richness = min(self.richness + min(_ENRICHING * period, 0.1), _MOST_RICHNESS)
-        elif not near_limit:
-            self.richness = max(self.richness - _LEANING * period, 1.0)
+        by_voltage = max(last + (change if spare > 0.0 else _CUTTING * change), 0.0)
+        self.voltage_limited = max(self.voltage_limited - period, 0.0)
+        if by_voltage < allowed and spare < _NEAR:
+            allowed, self.voltage_limited = by_voltage, _LINGER + period
         if self.voltage_limited > 0.0 and 1.05 * by_voltage < self.ceiling:
             self.ceiling, self.cause = (
                 max(1.05 * by_voltage, _LOWEST_SHARE * s.max_current),
@@ -103,7 +90,7 @@ class Guard:
 
     def fuel_for(self, current: float) -> float:
         s = self._settings
-        return self.richness * s.fuel_per_amp * max(current, 0.0) / s.max_fuel_utilization
+        return self.quality.richness * s.fuel_per_amp * max(current, 0.0) / s.max_fuel_utilization
 
     def fuel(self, wanted: float, current: float) -> float:
         """Enough for `current`, and no flood."""

@@ -15,12 +15,13 @@ class FlowMeter:
     Either may be wrong, so there is a least and a most that the flow can be.
     """
 
-    state_fields = ("expected", "reading", "lost")
+    state_fields = ("expected", "reading", "lost", "falling")
 
     def __init__(self, lag: float, period: float, flow: float) -> None:
         self._gain, self._steepest = -math.expm1(-period / lag), 0.9 * math.exp(-(period + _TIMING) / lag)
         self.expected = self.reading = flow
-        self.lost = False
+        self._lead = _TIMING / max(period, _TIMING / 4.0)
+        self.lost, self.falling = False, 1.0  # the share of it that will be left when a new current arrives
 
     def update(self, reading: float, command: float) -> None:
         self.expected += self._gain * (command - self.expected)
@@ -28,11 +29,17 @@ class FlowMeter:
             self.lost = False
         elif reading < self._steepest * min(self.reading, self.expected):  # no machine stops that fast
             self.lost = True
+        unasked = not self.lost and 0.0 < reading < min(self.reading, (1.0 - _AGREEMENT) * self.expected)
+        self.falling = (reading / self.reading) ** self._lead if unasked else 1.0
         self.reading = reading
 
     @property
     def least(self) -> float:
         return self.expected if self.lost else max(min(self.reading, self.expected), 0.0)
+
+    @property
+    def coming(self) -> float:
+        return self.least * self.falling
 
     @property
     def most(self) -> float:

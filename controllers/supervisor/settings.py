@@ -46,6 +46,10 @@ class SupervisorSettings(Record):
     min_cell_voltage = Parameter(
         0.45, "V", "The current is cut back to keep a cell above this", min=0.31, max=1.2
     )
+    voltage_droop = Parameter(
+        0.0, "V", "Fall of a cell's voltage from no current to max_current; 0 leaves poor fuel undetected",
+        min=0, max=1,
+    )  # fmt: skip
     protect_nickel = Parameter(False, "", "Also keep a cell above the potential at which nickel oxidises")
     min_fuel_flow = _flow(0.05, "Least fuel while running")
     max_air_flow = _flow(25.0, "Most air to ask for")
@@ -61,7 +65,9 @@ class SupervisorSettings(Record):
     max_inlet_temperature = _temperature(0.0, "Hottest air that the heater may give; 0 is no heater")
     standby_temperature = _temperature(950.0, "Outlet temperature in hot stand-by")
     cold_temperature = _temperature(400.0, "Outlet temperature at which cooling ends")
-    protected_temperature = _temperature(470.0, "Above this, an idle stack gets protective gas", _PLANT_NOTES)
+    protected_temperature = _temperature(
+        470.0, "A cooling stack gets protective gas down to this", _PLANT_NOTES
+    )
     max_heating_rate = Parameter(
         120.0 / 3600.0, "K/s", "Fastest heating and cooling", source=_PLANT_NOTES, min=1e-5, max=100
     )

@@ -207,6 +207,7 @@ class Supervisor(SupervisorSettings, SampledController):
             and self.voltmeters.value > self.guard.lowest_voltage(temperature)
         ):
             mode = Mode.RUNNING
+            self.guard.quality.forget()
             self.loaded_share = min(max((temperature - self.standby_temperature) / _HOT_RESTART, 0.0), 1.0)
         self.mode_time = self.mode_time + self.sample_time if mode == self.mode else 0.0
         self.mode = int(mode)
@@ -222,8 +223,7 @@ class Supervisor(SupervisorSettings, SampledController):
             self.loaded_share = max(min(self.loaded_share, self.current / self.max_current) - ramp, 0.0)
         guard.derate(temperature, self.thermometer.lost, air)
         wanted = min(max(self.current_setpoint, 0.0), guard.ceiling, self.loaded_share * self.max_current)
-        spare_voltage = self.voltmeters.value - guard.lowest_voltage(temperature)
-        self.current = guard.current(wanted, self.current, spare_voltage, fuel, air)
+        self.current = guard.current(wanted, self.current, self.voltmeters.value, temperature, fuel, air)
         if guard.ceiling < self.max_current and self.current > 0.9 * guard.ceiling or self.thermometer.lost:
             self.mode, self.cause = int(Mode.DERATED), guard.cause
         else:
@@ -265,7 +265,8 @@ class Supervisor(SupervisorSettings, SampledController):
             and temperature < self.max_temperature - self.derating_band
         )
         self.fuel_flow = max(self.standby_fuel_flow if warm else 0.0, self.guard.fuel_for(drawn))
-        self.protective_flow = self.protective_gas_flow if temperature > self.protected_temperature else 0.0
+        purged = mode == Mode.HEATING or temperature > self.protected_temperature
+        self.protective_flow = self.protective_gas_flow if purged else 0.0
         air = self.heating_air_flow if mode == Mode.HEATING or not warm else self.standby_air_flow
         if mode == Mode.OFF and self.protective_flow == 0.0:
             air = 0.0

@@ -12,9 +12,11 @@ from fmus.physics.cell_model import CellModel
 from fmus.physics.cell_parameters import CellParameters
 from fmus.physics.dir_model import DirModel
 from fmus.physics.dir_parameters import DirParameters
+from fmus.physics.fuel_processor import RecycleParameters
 from fmus.physics.hydrogen_model import HydrogenModel, HydrogenParameters
 from fmus.physics.padulles_model import PadullesModel
 from fmus.physics.padulles_parameters import PadullesParameters
+from fmus.physics.recycled_cell import RecycledCell
 from fmus.physics.stack import StackInputs, StackModel
 from fmus.unused import Unused
 
@@ -88,7 +90,12 @@ class StackChoice(Record):
         record, model = _MODELS[self._chosen]
         names = self.stack_copies[self._chosen].names
         parameters = record(**{name: getattr(self, own) for name, own in names.items()})
-        return model(parameters, *([volumes or self.volumes] if record is CellParameters else []))
+        if not isinstance(parameters, CellParameters):
+            return model(parameters)
+        loop = RecycleParameters.read_from(self)
+        if loop.recycle_ratio or loop.min_oxygen_to_carbon or loop.prereforming:
+            return RecycledCell(parameters, volumes or self.volumes, loop)
+        return model(parameters, volumes or self.volumes)
 
     def other_stacks(self) -> Iterator[Unused]:
         """The parameters of the models that were not chosen."""
@@ -101,7 +108,7 @@ class StackChoice(Record):
         yield from super().unused_variables()
         yield from self.other_stacks()
         if self._chosen != "DirStack1D":
-            yield Unused("stack_model", ["volumes"])
+            yield Unused("stack_model", ["volumes", *RecycleParameters.variables])
 
 
 def stack_choice(*shared: str, **prefixes: str) -> Any:
@@ -128,4 +135,6 @@ def stack_choice(*shared: str, **prefixes: str) -> Any:
         ),
         "volumes": Parameter(4, "1", "Volumes of its model of DirStack1D", min=1, max=30),
     }
-    return type("Stacks", (StackChoice,), choices | variables | {"stack_copies": copies})
+    return type(
+        "Stacks", (StackChoice,), choices | variables | RecycleParameters.variables | {"stack_copies": copies}
+    )

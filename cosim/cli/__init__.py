@@ -23,6 +23,7 @@ _COMMANDS = {
     "new": "catalogue",
     "compare": "compare",
     "sweep": "sweep",
+    "size": "size",
     "design": "design",
     "profile": "profile",
     "identify": "identify",

@@ -27,7 +27,9 @@ def _past_failure(point: Array, response: Array) -> Array:
     return moved if (moved != point).any() else np.where(point == 0.0, 1.0, point)
 
 
-def solve_loop(respond: Callable[[Array], Array], guess: Array) -> tuple[Array, int | None]:
+def solve_loop(
+    respond: Callable[[Array], Array], guess: Array, tolerance: float = _TOLERANCE, rounds: int = _MOST_ROUNDS
+) -> tuple[Array, int | None]:
     """The best point found, and the index of its worst entry if it is not a solution.
 
     Plain substitution oscillates when values reach a component by paths of different length, as a flow
@@ -38,7 +40,7 @@ def solve_loop(respond: Callable[[Array], Array], guess: Array) -> tuple[Array, 
     best_size, worst, stalled, near = np.inf, 0, 0, _NEAR
     points: list[Array] = []
     residuals: list[Array] = []
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(rounds):
         response = respond(point)
         if not np.isfinite(response).all():
             failed = point
@@ -50,7 +52,7 @@ def solve_loop(respond: Callable[[Array], Array], guess: Array) -> tuple[Array, 
         scale = _scale(point, residual)
         errors = np.abs(residual) / scale
         size = errors.max(initial=0.0)
-        if size < _TOLERANCE:
+        if size < tolerance:
             return point + residual, None
         if size < best_size:
             best, best_size, worst, stalled = point, size, int(errors.argmax()), 0

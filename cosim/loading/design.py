@@ -12,7 +12,7 @@ from cosim.errors import InputError
 from cosim.loading.components import STACK, Part
 from cosim.loading.extends import extended, find_file
 from cosim.loading.formulas import evaluate, with_numbers
-from cosim.loading.ratings import RATINGS, STATED, Ratings
+from cosim.loading.ratings import MODULE_CHOICES, RATINGS, STATED, Ratings
 from cosim.loading.schema import ParameterFile
 from cosim.loading.toml_file import read_toml, validated
 from fmus.declarations import Value
@@ -20,6 +20,7 @@ from fmus.naming import suggest
 
 DESIGN = "design"
 _KEYS = ("model", "parameter_set", "fuel")
+_STATED = (*STATED, *MODULE_CHOICES)
 _Given = dict[str, tuple[Any, str]]  # each value, and the table that it stands in
 
 
@@ -79,13 +80,14 @@ def take_design(document: dict[str, Any], folder: Path) -> Design | None:
         stack.setdefault("fmu", design.model)
         if DESIGN in components:
             raise InputError(f"components.{DESIGN}: beside a [{DESIGN}] table, it needs another name")
-    for key in ("signals", "noise", "limits", "score"):
+    for key in ("signals", "start_values", "noise", "limits", "score"):
         if key in document:
             document[key] = with_numbers(document[key], design.figures, key)
     return design
 
 
-def _read(table: Any, folder: Path) -> Design:
+def read_stack(table: Any, folder: Path) -> tuple[dict[str, Value], Ratings, list[str]]:
+    """Every parameter of a design's stack, the figures that it states, and any warnings."""
     if not isinstance(table, dict) or "model" not in table:
         raise InputError(f"the key '{DESIGN}.model' is missing: give one of {', '.join(RATINGS)}")
     if (model := str(table["model"])) not in RATINGS:
@@ -104,8 +106,8 @@ def _read(table: Any, folder: Path) -> Design:
     stated: Ratings = {}
     # Numbers first, so that a formula can use any of them, and the formulas above it.
     for name, (value, key) in sorted(given.items(), key=lambda item: isinstance(item[1][0], str)):
-        if name not in declared and name not in STATED:
-            hint = suggest(name, [*declared, *STATED, *_KEYS])
+        if name not in declared and name not in _STATED:
+            hint = suggest(name, [*declared, *_STATED, *_KEYS])
             raise InputError(f"{key}.{name}: {model} has no such parameter or rating: {hint}")
         if isinstance(value, str) and not (name in declared and isinstance(declared[name].default, str)):
             value = evaluate(value, stated | _numbers(values), f"{key}.{name}")
@@ -126,6 +128,13 @@ def _read(table: Any, folder: Path) -> Design:
                 f"{DESIGN}: the stack has another size, but {', '.join(sized)} and their like are still "
                 'for 100 kW: give them, or scale them with extends = "horalek" in the parameter file'
             )
+    return values, stated, warnings
+
+
+def _read(table: Any, folder: Path) -> Design:
+    (values, stated, warnings), model = read_stack(table, folder), table["model"]
+    if (own := stated.keys() - STATED) and not (model == "DirStack1D" and "net_power" in own):
+        raise InputError(f"{DESIGN}.{min(own)} is for a power module: that needs net_power, and DirStack1D")
     return Design(model, values, dict(_ratings(model, (*values.items(),), (*stated.items(),))), warnings)
 
 
@@ -136,6 +145,11 @@ def _ratings(
     stack, advice = model_of(model)(**dict(values)), ""
     try:
         stack.design()
+        if "net_power" in dict(stated):
+            from cosim.sizing.module import module_ratings  # it is slow to load
+
+            advice = ". `sofc-cosim size` finds how many stacks a power needs"
+            return module_ratings(dict(values), dict(stated))
         advice = ": check its parameters, or state a rated_current or rated_power within its reach"
         return RATINGS[model](stack, dict(stated))
     except (ValueError, ArithmeticError, RuntimeError) as error:

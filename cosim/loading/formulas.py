@@ -72,6 +72,6 @@ def with_numbers(item: Any, figures: Figures, key: str) -> Any:
     if isinstance(item, str):
         last = key.rpartition(".")[2].partition("[")[0]
         own_bound = last in _BOUNDS and not re.match(r"[^\W\d]\w*\.", item)  # not component.parameter
-        if own_bound or last in _QUANTITIES or key.startswith("noise.inputs."):
+        if own_bound or last in _QUANTITIES or key.startswith(("noise.inputs.", "start_values.")):
             return evaluate(item, figures, key)
     return item

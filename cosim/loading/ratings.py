@@ -12,6 +12,18 @@ STATED = (
     "rated_current", "rated_power", "rated_voltage", "rated_cell_voltage", "rated_fuel_flow",
     "rated_air_flow", "rated_efficiency", "rated_temperature",
 )  # fmt: skip
+# What a module's design may state, with the value that it otherwise has. 0 is worked out.
+MODULE_CHOICES = {
+    "net_power": 0.0,
+    "system_utilization": 0.8,  # the IDAES natural gas flowsheet has 0.80 to 0.85
+    "rated_temperature": 0.0,  # K at the outlet; the stack's design_temperature
+    "temperature_rise": 90.0,  # K; it has 100
+    "prereforming": 0.25,
+    "recycle_ratio": 0.0,
+    "min_oxygen_to_carbon": 0.0,
+    "bus_voltage": 0.0,
+    "battery_energy": 0.0,
+}
 
 
 def dir_stack(stack: Any, stated: Ratings) -> Ratings:

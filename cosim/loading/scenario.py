@@ -258,6 +258,7 @@ def _resolve(
     if controller is not None:
         stand_ins[CONTROLLER] = resolve_parts(table, None, folder, figures)[0][CONTROLLER]
     scoring = resolve_scoring(table, wiring, stand_ins)
+    _hand_out_start_values(table, wiring)
     noises = _noises(table, wiring)
     faults = place_faults(table.faults, wiring)
     wires = [
@@ -306,6 +307,18 @@ def _resolve(
     return Scenario(
         path.stem, source, table, system, parts, scoring, stop, record_step, warnings, design, faults
     )
+
+
+def _hand_out_start_values(table: ScenarioFile, wiring: Wiring) -> None:
+    """Each goes to the inputs that its output is wired to."""
+    for source, value in table.start_values.items():
+        if source not in wiring.outputs and not source.startswith(f"{CONTROLLER}."):
+            raise InputError(
+                f"start_values: there is no output '{source}': {suggest(source, wiring.outputs)}"
+            )
+        for target in (target for target, origin in wiring.sources.items() if origin == source):
+            component, _, variable = target.partition(".")
+            wiring.parts[component].set(variable, value, f"start_values: {component}")
 
 
 def _noises(table: ScenarioFile, wiring: Wiring) -> dict[str, Signal]:

@@ -147,6 +147,7 @@ class ScenarioFile(Table):
     components: Annotated[dict[str, ComponentTable], Field(min_length=1)]
     controllers: dict[str, ControllerTable] = {}
     signals: dict[str, SignalTable] = {}
+    start_values: dict[str, float] = {}
     noise: NoiseTable = NoiseTable()
     faults: list[FaultTable] = []
     limits: list[LimitTable] = []

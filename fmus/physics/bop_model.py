@@ -2,7 +2,7 @@
 
 The stack's exhaust burns in the combustor and then splits, in fixed shares, between the two exchangers.
 The state is the two flows, the combustor temperature, and each exchanger's hot, wall and cold temperature.
-With fuel processing, the protective gas and the recycled gas follow.
+With fuel processing the exhaust passes them in turn, and the protective and the recycled gas are states too.
 """
 
 from collections.abc import Sequence
@@ -53,10 +53,10 @@ class BopInputs(NamedTuple):
     outlet_flow_fuel_n2: Real = 0.0
     compressor_torque: Real = 0.0
     blower_torque: Real = 0.0
-    supply_h2: Real = 0.0
-    supply_co2: Real = 0.0
-    supply_ch4: Real = 0.0
-    supply_n2: Real = 0.0
+    supply_h2: Real = -1.0
+    supply_co2: Real = -1.0
+    supply_ch4: Real = -1.0
+    supply_n2: Real = -1.0
     protective_flow_setpoint: Real = 0.0
     air_temperature_setpoint: Real = 0.0
     heater_setpoint: Real = 0.0
@@ -87,6 +87,7 @@ class BopModel(Model):
         self.parameters = p = BopParameters.read_from(parameters)
         self.module = m = ModuleParameters.read_from(module or ModuleParameters())
         self._by_torque, self._fuel, self._air = by_torque, p.fuel_fractions(), p.air_fractions()
+        self._in_series = m.fuel_processing  # the recycle makes the fuel too hot to take a share of its own
         if p.design_air_utilization >= p.design_fuel_utilization:
             raise ValueError(
                 "design_air_utilization must be below design_fuel_utilization, or the combustor lacks oxygen"
@@ -156,8 +157,12 @@ class BopModel(Model):
         self._combustor_capacity = p.combustor_time_constant * exhaust.heat_capacity(flame)
         self._combustor_conductance = loss / (flame - p.ambient_temperature)
         duty = sum(exchanger.duty for exchanger in self.exchangers)
-        for exchanger in self.exchangers:
-            exchanger.size(exhaust, flame, exchanger.duty / duty)
+        fuel_side, air_side = self.exchangers
+        fuel_side.size(exhaust, flame, 1.0 if self._in_series else fuel_side.duty / duty)
+        if self._in_series:
+            air_side.size(exhaust, fuel_side.design_state[0], 1.0)
+        else:
+            air_side.size(exhaust, flame, air_side.duty / duty)
 
     def stack_outlet(self, fuel_flow: Real, air_flow: Real, hydrogen: Real) -> tuple[Real, ...]:
         """What leaves a stack that reforms and shifts all its fuel and oxidises `hydrogen` mol/s."""
@@ -186,12 +191,10 @@ class BopModel(Model):
         ]
 
     def _supply(self, inputs: BopInputs) -> list[Real]:
-        """Mole fractions. With nothing on the supply's inputs they are the parameters."""
-        h2o, co = self._fuel[gas.H2O], self._fuel[gas.CO]
-        amounts = [inputs.supply_h2, h2o, co, inputs.supply_co2, inputs.supply_ch4, 0.0, inputs.supply_n2]
-        given = inputs.supply_h2 + inputs.supply_co2 + inputs.supply_ch4 + inputs.supply_n2
-        total = maximum(given + h2o + co, 1e-30)
-        return [where(given > 0.0, x / total, own) for x, own in zip(amounts, self._fuel, strict=True)]
+        """Mole fractions. An input below 0 stands for its parameter."""
+        given = [inputs.supply_h2, -1.0, -1.0, inputs.supply_co2, inputs.supply_ch4, -1.0, inputs.supply_n2]
+        amounts = [where(amount < 0.0, own, amount) for amount, own in zip(given, self._fuel, strict=True)]
+        return [amount / maximum(sum(amounts), 1e-30) for amount in amounts]
 
     def _feed(self, fuel_flow: Real, reformer: Real, loop: Sequence[Real], inputs: BopInputs) -> _Feed:
         """`reformer` is the temperature of the pre-reformer: the cold side of the fuel's exchanger."""
@@ -269,7 +272,13 @@ class BopModel(Model):
             *self.exchangers[0].derivatives(
                 exhaust, flame, feed.stream, fuel_target, state[FUEL_HOT:AIR_HOT]
             ),
-            *self.exchangers[1].derivatives(exhaust, flame, air, air_target, state[AIR_HOT : AIR_COLD + 1]),
+            *self.exchangers[1].derivatives(
+                exhaust,
+                state[FUEL_HOT] if self._in_series else flame,
+                air,
+                air_target,
+                state[AIR_HOT : AIR_COLD + 1],
+            ),
             *(
                 (rest - now) / lag
                 for rest, now, lag in zip(self._loop_at_rest(inputs), loop, lags, strict=False)
@@ -331,6 +340,8 @@ class BopModel(Model):
         ):
             leaving += exchanger.share * exhaust.enthalpy(state[hot])
             loss += exchanger.loss_conductance * (state[wall] - p.ambient_temperature)
+        if self._in_series:
+            leaving = exhaust.enthalpy(state[AIR_HOT])
 
         # The exhaust raises the steam as far as it can, and electricity does the rest.
         water = gas.Mixture(steam(feed.steam))

@@ -28,11 +28,7 @@ _SpeciesPorts = record_of(
     }
     | {
         f"supply_{name}": Input(
-            0.0,
-            "1",
-            f"Amount of {name.upper()} in the supply; all four at 0 give the fuel_ parameters",
-            min=0,
-            max=1e6,
+            -1.0, "1", f"Amount of {name.upper()} in the supply; below 0 it is fuel_{name}", min=-1, max=1e6
         )
         for name in ("ch4", "h2", "co2", "n2")
     }
