@@ -92,3 +92,11 @@ def test_power_balances_and_every_limit_holds_under_random_use():
         assert b.power <= share * load + 1e-6
         assert 0 <= b.state[0] <= 1
         assert 320 - 1e-6 <= b.voltage <= 456 + 1e-6
+
+
+@pytest.mark.parametrize("step", [0.5, 60.0])
+def test_nothing_more_goes_unserved_once_an_empty_battery_is_charged(step):
+    battery = run(started(initial_state_of_charge=0.02), 120, step, load_power=90e3)
+    unserved = battery.unserved_energy
+    run(battery, 300, step, charging_power=120e3)
+    assert battery.unserved_energy == pytest.approx(unserved, rel=1e-4) and unserved > KWH

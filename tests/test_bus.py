@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 from controllers.bus_controller import BusController
+from cosim.simulation import simulate
+from cosim.study.source import Source
 from fmus import Status
 from fmus.block import unguarded
 from fmus.plant.battery import Battery
@@ -15,6 +17,7 @@ CAPACITOR = {
     "capacitance": 100, "series_resistance": 0.01, "rated_voltage": 480, "initial_voltage": 400,
     "stack_connected": False,
 }  # fmt: skip
+CUT_OFFS = {"min_voltage_ratio": 0.905, "max_voltage_ratio": 1.095}
 READ = ("buffer_capacitance", "buffer_resistance", "buffer_energy", "state_of_charge", "max_charge_power")
 
 
@@ -102,3 +105,26 @@ def test_the_recharge_is_no_more_than_the_battery_takes():
     loop = BusController(buffer_energy=1.8e8, state_of_charge=0.2, max_charge_power=5e3)
     loop.start()
     assert loop.power_setpoint == 45e3
+
+
+@pytest.mark.parametrize("storage", ["Supercapacitor", "Battery"])
+def test_full_plant_keeps_its_bus_through_load_rejection_and_overload(storage):
+    load = {"value": 90e3, "steps": [[2.01, 0.0], [50.26, 130e3]], "ramps": []}
+    document = {"extends": "full-plant", "stop": 110, "signals": {"load": load}}
+    if storage == "Battery":
+        sizes = {
+            "energy": 3.6e6,
+            "max_discharge_rate": 100,
+            "max_charge_rate": 100,
+            "resistance_factor": 0.03,
+        }
+        document |= {
+            "without": ["components.supercapacitor.parameters"],
+            "components": {"supercapacitor": {"fmu": storage, "parameters": sizes | CUT_OFFS}},
+            "connections": [f"supercapacitor.{name} -> bus_controller.{name}" for name in READ[2:]],
+        }
+    kpis = simulate(Source(document).load("SafetyPid")).kpis
+    (bus,) = (limit for limit in kpis["limits"] if limit["variable"] == "supercapacitor.voltage")
+    assert 360 < bus["lowest"] < bus["highest"] < 440
+    assert min(kpis["unserved_energy"], kpis["dumped_energy"]) > 5e5
+    assert kpis["served_energy"] + kpis["unserved_energy"] == pytest.approx(2 * 90e3 + 59.7 * 130e3, rel=3e-3)

@@ -55,3 +55,11 @@ def test_the_stack_pages_examples_give_the_power_that_they_say(tmp_path):
         load_scenario("grid-power", {"design.parameter_set": str(tmp_path / "stack.toml")}),
     ):
         assert ours.design.ratings["rated_power"] == pytest.approx(1500, rel=0.01)
+
+
+@pytest.mark.parametrize("page", ["faults.md", "models/battery.md"])
+def test_a_variant_in_the_manual_loads_without_a_warning(page, tmp_path):
+    (tmp_path / "mine.toml").write_text(
+        re.search(r"```toml\n(.*?)```", text_of(ROOT / "docs" / page), re.DOTALL)[1]
+    )
+    assert load_scenario(tmp_path / "mine.toml").warnings == []

@@ -116,9 +116,12 @@ def status_kpis(kpis: dict[str, Any]) -> dict[str, Kpi]:
 
 
 def mode_kpis(kpis: dict[str, Any]) -> dict[str, Kpi]:
+    found = kpis.get("mode_time", {})
     return {
-        f"mode_time.{component}.{key}": Kpi(f"Time in {component}'s mode {name}", "s", times[key])
-        for component, times in kpis.get("mode_time", {}).items()
+        f"mode_time.{component}.{key}": Kpi(
+            f"Time in mode: {name}" + f" ({component})" * (len(found) > 1), "s", times[key]
+        )
+        for component, times in found.items()
         for key, name in zip(MODE_KEYS, MODES, strict=True)
     }
 

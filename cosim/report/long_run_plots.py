@@ -75,8 +75,8 @@ def _trace(name: str, x: Array, y: Array, number: int) -> dict[str, Any]:
 
 def _figure(title: str, traces: list[dict[str, Any]], x: str, y: str) -> Figure:
     layout = {
-        "height": 300,
-        "margin": {"l": 55, "r": 10, "t": 25, "b": 45},
+        "height": 330,
+        "margin": {"l": 55, "r": 10, "t": 55, "b": 45},
         "font": FONT,
         "showlegend": True,
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
