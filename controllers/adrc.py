@@ -141,6 +141,9 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
                 equations, self.max_current, fuel_use, air_use, inlet, self.target_temperature
             )
         self._b0 = stack.input_gain(self.observer_bandwidth)
+        self._prompt_gain = 0.0 if self.b0 else stack.prompt_gain(self.observer_bandwidth)
+        # In the long run, reforming more fuel can cool a cell by more than it gains, unless the air makes up.
+        self._cools = stack.fuel_gain(0.0).real < 0.0 and not self.target_temperature
         self._filter = None
         if self.feed_forward and stack.fuel_lag:
             self._filter = LoadFeedForward(
@@ -218,6 +221,8 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
                     self.current_request, self.guard_voltage, self.seen_current, self.temperature
                 )
             goal = self._goal + voltage_at(self._design_voltages, self.seen_current)
+            if self._cools:
+                goal = max(2.0 * self.voltage - goal, 0.0)
             self.fuel_flow = self._rest_flow(self._consumption, self.fuel_utilization, goal)
             ratio = 1.0
             if self.target_temperature and self.measured_air_flow > 0.0 and self.seen_current > 0.0:
@@ -349,10 +354,14 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
         observer, bandwidth = self.observer, self.controller_bandwidth
         observer.update(self._voltage)
         # Fuel moves the voltage in inverse proportion to the current.
-        b0 = self.b0 or self._b0 / max(self.seen_current / self.design_current, _LOWEST_LOAD)
+        share = max(self.seen_current / self.design_current, _LOWEST_LOAD)
+        b0 = self.b0 or self._b0 / share
         # Eqs. 17 and 18 give the acceleration wanted, and eq. 15 the move that brings it about.
         goal = bandwidth**2 * (self._goal - observer.value) - 2.0 * bandwidth * observer.slope
         wanted = coasting + (goal - observer.acceleration) / b0
+        if self._prompt_gain:  # there is no inertia to cancel, and an integral alone gives the bandwidth
+            error = self._goal - observer.value
+            wanted = coasting + self.sample_time * bandwidth * error * share / self._prompt_gain
 
         loop = self.active_loop
         if self.utilization_switch:
@@ -370,7 +379,8 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
             most = max(most, self._stack.fuel_per_amp * self.seen_current / self.max_fuel_utilization)
         self.fuel_flow = clip(max(min(wanted, most), self.fuel_floor), *self._reachable_flows())
         # The observer is told the move that was made, so nothing winds up.
-        observer.acceleration += b0 * (self.fuel_flow - coasting)
+        if not self._prompt_gain:
+            observer.acceleration += b0 * (self.fuel_flow - coasting)
         if self.fuel_flow != wanted:
             return Status.LIMITED
         # A loop that is waiting integrates too once its limit is passed: the model may be wrong.

@@ -15,12 +15,19 @@ class VoltageModel(NamedTuple):
     air_per_amp: float
     fuel_lag: float  # s, from the fuel flow to the utilisation
 
+    def fuel_gain(self, frequency: float) -> complex:
+        a, b, c, d = self.linear
+        return complex(c[0] @ np.linalg.solve(1j * frequency * np.eye(len(a)) - a, b[:, 0]) + d[0, 0])
+
     def input_gain(self, frequency: float) -> float:
         """b of Sun eq. 12. A stack with no fuel lag has none, so its gain at `frequency` stands in."""
-        (a, b, c, d), turn = self.linear, 1j * frequency * np.eye(len(self.linear.a))
-        if self.fuel_lag:
-            return float(c[0] @ a @ b[:, 0])
-        return float(frequency**2 * abs(c[0] @ np.linalg.solve(turn - a, b[:, 0]) + d[0, 0]))
+        a, b, c, _ = self.linear
+        return float(c[0] @ a @ b[:, 0]) if self.fuel_lag else frequency**2 * abs(self.fuel_gain(frequency))
+
+    def prompt_gain(self, frequency: float) -> float:
+        """Volts per mol/s if the gas has mostly settled at `frequency`, and otherwise 0."""
+        quick, slow = abs(self.fuel_gain(frequency)), abs(self.fuel_gain(0.05 * frequency))
+        return max(quick, slow) if quick > 0.5 * slow and not self.fuel_lag else 0.0
 
 
 def voltage_model(
