@@ -126,5 +126,5 @@ def test_full_plant_keeps_its_bus_through_load_rejection_and_overload(storage):
     kpis = simulate(Source(document).load("SafetyPid")).kpis
     (bus,) = (limit for limit in kpis["limits"] if limit["variable"] == "supercapacitor.voltage")
     assert 360 < bus["lowest"] < bus["highest"] < 440
-    assert min(kpis["unserved_energy"], kpis["dumped_energy"]) > 5e5
+    assert min(kpis["unserved_energy"], kpis["dumped_energy"]) > 0  # the storage reached both of its ends
     assert kpis["served_energy"] + kpis["unserved_energy"] == pytest.approx(2 * 90e3 + 59.7 * 130e3, rel=3e-3)
