@@ -35,6 +35,7 @@ Figures = dict[str, float]
 
 CONVERTER_LOSS = 0.02  # share of the stack's power at the rated current
 MAX_EQUIVALENCE_RATIO = 0.7  # which sets the least air of every controller
+WARM_RISE = 30.0  # K over the inlet, below which the supervisor starts the heater
 LOWEST_CELL_VOLTAGE = 0.77  # V; any lower leaves no room over the potential at which nickel oxidises
 _USUAL_OXYGEN_TO_CARBON = 2.1  # the IDAES flowsheet's
 _COLD_SPOT, _CARBON_ACTIVITY = (
@@ -79,6 +80,9 @@ class Module:
             raise ValueError("system_utilization must be from 0.3 to 0.85")
         f["rated_temperature"] = f["rated_temperature"] or block.design_temperature
         f["inlet_temperature"] = f["rated_temperature"] - f["temperature_rise"]
+        f["warm_temperature"] = f["inlet_temperature"] + WARM_RISE
+        if f["temperature_rise"] <= WARM_RISE:
+            raise ValueError(f"temperature_rise must be above {WARM_RISE:g} K")
         f |= {"fuel_per_amp": self.model.fuel_per_amp, "air_per_amp": self.model.air_per_amp}
         f |= {
             "heat_capacity": float(self.model.heat_capacity),
@@ -237,7 +241,7 @@ class Module:
             raise ValueError(
                 f"a cell is at {point['cell_voltage']:.3f} V, under the least of {LOWEST_CELL_VOLTAGE} V"
             )
-        if point["temperature"] < f["rated_temperature"] - 20.0:
+        if point["temperature"] < f["warm_temperature"]:
             raise ValueError(
                 f"with the least air its outlet reaches {point['temperature']:.0f} K of "
                 f"{f['rated_temperature']:.0f} K: the stacks are too large, or lose too much heat"

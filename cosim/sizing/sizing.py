@@ -16,10 +16,11 @@ from cosim.sizing.module import Figures, Module
 from cosim.tables import parse_quantity
 
 DESIGN_CELL_VOLTAGE = 0.82  # V; the IDAES natural gas flowsheet has 0.855, and plants range from 0.75 to 0.88
-WARM_RISE = 30.0  # K over the inlet, below which power-module's supervisor starts the heater
 _STRING_VOLTAGE = 600.0  # V, the most that stacks in series give under load
 # The hot box's surface grows as the stacks' mass to the power 2/3. Chosen: 2 kW for a 100 kW module.
 _HOT_BOX, _SPECIFIC_HEAT = 0.02, 500.0  # W/(K kg^(2/3)), J/(kg K)
+# Reforming before the stack leaves it more heat. It is raised until the air can still be turned down.
+_PREREFORMING, _AMPLE_AIR = (0.25, 0.5, 0.75), 0.35
 _SHARES = [0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.25, 0.2, 0.15, 0.1, 0.05]
 _LEAST_POWER, _MOST_POWER = 10.0, 2e7  # W
 
@@ -37,7 +38,7 @@ class Sizing:
     @property
     def lowest_load(self) -> float | None:
         """The net power that just keeps the outlet warm with the heater off. None if the last still does."""
-        warm = self.figures["inlet_temperature"] + WARM_RISE
+        warm = self.figures["warm_temperature"]
         for above, below in zip(self.points, self.points[1:], strict=False):
             if below["temperature"] < warm:
                 ends = [[point[key] for point in (below, above)] for key in ("temperature", "net_power")]
@@ -63,6 +64,7 @@ class Sizing:
                 f"net_power = {power:.10g} # W",
                 f"cell_count = {self.changes['cell_count']} # in series: {self.in_series} x one stack's",
                 f"parallel_stacks = {self.in_parallel}",
+                f"prereforming = {self.figures['prereforming']}",
                 f"heat_loss_coefficient = {self.changes['heat_loss_coefficient']} # W/(m2 K)",
                 "",
             ]
@@ -115,8 +117,11 @@ def _sized(stack: str, fuel: str, values: dict[str, Any], stated: Figures) -> Si
         "parallel_stacks": in_parallel * strings,
         "heat_loss_coefficient": heat_loss(in_series * in_parallel),
     }
-    module = Module(values | changes, stated)
-    point = module.design_point()
+    for share in [stated["prereforming"]] if "prereforming" in stated else _PREREFORMING:
+        module = Module(values | changes, stated | {"prereforming": share})
+        point = module.design_point()
+        if point["air_utilization"] < _AMPLE_AIR:
+            break
     module.check(point)
     return Sizing(
         stack,
@@ -161,6 +166,7 @@ def design_rows(sizing: Sizing) -> list[tuple[str, float, str]]:
         ("Air utilisation", point["air_utilization"], ""),
         ("Air ratio", 1.0 / point["plant.equivalence_ratio"], ""),
         ("Recycle ratio", f["recycle_ratio"], ""),
+        ("Share reformed before the stack", f["prereforming"], ""),
         ("Oxygen to carbon", point["plant.oxygen_to_carbon"], ""),
         ("Fresh fuel", point["supply_flow"], "mol/s"),
         ("Air", point["air_flow"], "mol/s"),
