@@ -33,7 +33,10 @@ class SafetyPid(GovernorParameters, PlantController):
     temperature adds air. The gains are relative, so they do not depend on the size of the stack.
     """
 
-    stack_copies = dict.fromkeys(("DirStack", "DirStack1D"), copy_of(FeedParameters, "cell_count"))
+    stack_copies = {
+        "DirStack": copy_of(FeedParameters, "cell_count"),
+        "DirStack1D": copy_of(FeedParameters, "cell_count", "fuel_n2"),
+    }
 
     sample_time = Parameter(0.25, "s", "Sample time", min=0.01, max=60)
     max_current_rate = Parameter(
