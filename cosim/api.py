@@ -24,6 +24,8 @@ from cosim.arguments import (
     table_path,
     with_paths,
 )
+from cosim.calibration import calibrate_file
+from cosim.calibration.output import FIT_COLUMNS, estimates, fit_rows
 from cosim.catalogue import FMUS, model_of, scenario_summary, shipped_scenarios
 from cosim.checking import checked
 from cosim.errors import InputError as InputError
@@ -191,6 +193,18 @@ def identify(
     parameters = pd.DataFrame({"value": study.parameters, "uncertainty": study.uncertainties})
     errors = pd.DataFrame([study.fitted, study.validated], index=["fitted", "validated"])
     return {"parameters": parameters, "errors": errors}
+
+
+def calibrate(data_sheet: Name, *, out: Name | None = None) -> dict[str, pd.DataFrame]:
+    """Fit DirStack1D to a data sheet. Returns the tables `parameters`, `factors`, `errors` and `fit`."""
+    with _folder(out) as folder:
+        study = calibrate_file(Path(data_sheet), folder, _warn_from_study)
+    return {
+        "parameters": pd.DataFrame({"value": pd.Series(study.parameters, dtype=object)}),
+        "factors": pd.DataFrame(estimates(study)).set_index("parameter"),
+        "errors": pd.DataFrame(study.scores).set_index("name"),
+        "fit": pd.DataFrame(fit_rows(study), columns=list(FIT_COLUMNS)),
+    }
 
 
 def export_system(

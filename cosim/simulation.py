@@ -104,9 +104,7 @@ def simulate(
         kpis = recorder.finish()
         if CONTROLLER in slaves:
             kpis["controller_time"] = _controller_time(master)
-        warnings = [*scenario.warnings, *recorder.oscillation.warnings(), *master.take_warnings()][
-            :_MOST_WARNINGS
-        ]
+        warnings = [*scenario.warnings, *recorder.warnings(), *master.take_warnings()][:_MOST_WARNINGS]
         outcome = Outcome(scenario, state, message, master.time, kpis, warnings, recorder.series())
         if out is not None:
             with filling(out / "kpis.json"):

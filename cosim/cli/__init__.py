@@ -26,6 +26,7 @@ _COMMANDS = {
     "size": "size",
     "design": "design",
     "profile": "profile",
+    "calibrate": "calibrate",
     "identify": "identify",
     "export": "export",
     "doctor": "doctor",

@@ -9,6 +9,7 @@ import numpy as np
 from cosim.engine.slave import Buffer
 from cosim.loading.scenario import Scenario
 from cosim.loading.scoring import rate_of
+from cosim.recording.coverage import CoverageWatch
 from cosim.recording.harm import HarmWatch, has_status
 from cosim.recording.kpis import Scorer
 from cosim.recording.long_run import LongRunWatch
@@ -40,6 +41,7 @@ class Recorder:
         self._harm, owners = HarmWatch(scenario.parts), Owners(scenario.parts)
         self._operation, self._long_run = OperationWatch(owners), LongRunWatch(scenario, owners)
         self.oscillation = OscillationWatch(system, scoring.units)
+        self._coverage = CoverageWatch(scenario.parts)
         self.needs_discrete = [*self._harm.needs_status, *self._operation.needs_discrete]
         plotted = [column for plot in scoring.plots for column in plot.columns]
         plotted += [*self._operation.plotted, *self._long_run.plotted]
@@ -76,6 +78,9 @@ class Recorder:
         found = self._operation.result() | self._long_run.result()
         return self._scorer.result() | found | {"harm": self._harm.result()}
 
+    def warnings(self) -> list[str]:
+        return [*self.oscillation.warnings(), *self._coverage.warnings()]
+
     def series(self) -> dict[str, tuple[Array, Array]]:
         """What the report draws: the plotted columns, thinned, and the curves of a long run."""
         return {name: thinner.series() for name, thinner in self._thinners.items()} | self._long_run.curves()
@@ -103,7 +108,7 @@ class Recorder:
             thinner.add(time, chunk[column])
         self.oscillation.add(chunk, ticks)
         self._scorer.add_steps(joined)
-        for watch in (self._harm, self._operation, self._long_run):
+        for watch in (self._harm, self._operation, self._long_run, self._coverage):
             watch.add(joined)
 
     def _table(self, rows: "array[float]") -> Array:

@@ -79,3 +79,4 @@ class Points:
 
     columns: list[Column]
     notes: list[str]
+    lines: list[int]  # of the file, for each row

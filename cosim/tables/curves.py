@@ -21,6 +21,7 @@ class Curve(NamedTuple):
     current: Array  # A
     voltage: Array  # V
     notes: list[str]
+    lines: list[int]  # of the file, for each point
 
 
 def read_curve(
@@ -64,7 +65,7 @@ def read_curve(
         volts = voltages.in_unit("V", notes, "voltage_unit=UNIT")
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return Curve(amperes, volts, [*points.notes, *(f"{path.name}: {note}" for note in notes)])
+    return Curve(amperes, volts, [*points.notes, *(f"{path.name}: {note}" for note in notes)], points.lines)
 
 
 def _find(table: Table, role: str, name: re.Pattern[str], units: tuple[str, ...]) -> int | None:

@@ -120,7 +120,9 @@ class Table:
             Column(name, unit, numbers, filled, False, self._options.normal_temperature)
             for name, unit, numbers in zip(names, units, values[:, whole], strict=True)
         ]
-        return Points(chosen, [f"{self._path.name}: {note}" for note in notes])
+        return Points(
+            chosen, [f"{self._path.name}: {note}" for note in notes], np.array(lines)[whole].tolist()
+        )
 
     def _read(self, columns: Sequence[str | int | None], notes: list[str]) -> _Rows:
         layout, series = self._layout, self._options.series

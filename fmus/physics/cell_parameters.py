@@ -25,6 +25,11 @@ def _positive(default: float, unit: str, description: str, source: str = _LIBRAR
     return Parameter(default, unit, description, source=source, min=1e-4 * default, max=1e4 * default)
 
 
+def _factor(default: float, unit: str, description: str) -> float:
+    """Of an Arrhenius term. Another activation energy moves it by many decades."""
+    return Parameter(default, unit, description, source=_LIBRARY, min=1e-8 * default, max=1e8 * default)
+
+
 def _energy(default: float, process: str) -> float:
     return Parameter(default, "J/mol", f"Activation energy of {process}", source=_LIBRARY, min=0, max=3e5)
 
@@ -35,6 +40,10 @@ def _order(gas: str, electrode: str) -> float:
 
 def _transfer(electrode: str) -> float:
     return Parameter(0.5, "1", f"Transfer coefficient of the {electrode} in a fuel cell", min=0.3, max=0.7)
+
+
+def _covered(unit: str, what: str) -> float:
+    return Parameter(0.0, unit, f"{what} in the data that it was calibrated on, if any", min=0, max=1e6)
 
 
 class CellParameters(SiteParameters):
@@ -77,13 +86,13 @@ class CellParameters(SiteParameters):
         0.2, "W/(m2.K)", "Heat loss from the interconnect's sides, per area of cell", min=0, max=1e4
     )
 
-    electrolyte_conductivity = _positive(
+    electrolyte_conductivity = _factor(
         3.34e4, "S/m", "Ionic conductivity of the electrolyte if infinitely hot"
     )
     electrolyte_energy = _energy(85_639.0, "ionic conduction")
-    anode_exchange_factor = _positive(6.54e11, "S/m2", "Factor of the anode's exchange current")
+    anode_exchange_factor = _factor(6.54e11, "S/m2", "Factor of the anode's exchange current")
     anode_energy = _energy(140e3, "the anode reaction")
-    cathode_exchange_factor = _positive(2.35e11, "S/m2", "Factor of the cathode's exchange current")
+    cathode_exchange_factor = _factor(2.35e11, "S/m2", "Factor of the cathode's exchange current")
     cathode_energy = _energy(137e3, "the cathode reaction")
     anode_diffusivity = _positive(3.66e-5, "m2/s", "Effective diffusivity in the anode")
     cathode_diffusivity = _positive(1.37e-5, "m2/s", "Effective diffusivity in the cathode")
@@ -136,6 +145,11 @@ class PlantCellParameters(CellParameters):
     )
     design_cell_voltage = Parameter(0.718, "V", "Voltage of a new cell at the rated point", min=0.1, max=1.5)
     design_temperature = Parameter(1113.0, "K", "Temperature at the rated point", min=500, max=1500)
+
+    data_min_temperature = _covered("K", "Lowest temperature")
+    data_max_temperature = _covered("K", "Highest temperature")
+    data_max_current_density = _covered("A/m2", "Highest current density")
+    data_max_fuel_utilization = _covered("1", "Highest fuel utilisation")
 
     degradation_rate = Parameter(
         0.0, "1", "Share of the rated voltage lost in 1000 h at degradation_temperature", min=0, max=1
