@@ -12,7 +12,7 @@ from cosim.engine.system import SIGNALS, Wire
 from cosim.loading.scenario import Scenario
 from cosim.report.page import Drawing
 
-_LINE, _CHARACTER, _PAD, _GAP = 13, 6.3, 5, 14  # px
+_LINE, _CHARACTER, _PAD, _GAP = 13, 6.5, 6, 14  # px
 _MOST_LINES, _LONGEST, _MOST_COMPONENTS = 6, 26, 40
 _INK, _FAULTY = "#718096", "#b91c1c"
 _Links = dict[tuple[int, int], list[Wire]]  # by the places of the giver and the taker
