@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 
 from controllers.flow_limiter import FlowLimiter
 from fmus.block import Status
-from fmus.plant.dir_stack import DirStack
+from fmus.physics.dir_model import DirModel
+from fmus.physics.dir_parameters import DirParameters
+from fmus.physics.stack import StackInputs
 
 
 def limited(**values):
@@ -36,11 +38,7 @@ def test_the_stack_never_sees_a_utilization_above_the_limits(fuel, air, current,
     limiter = limited(
         fuel_flow_setpoint=fuel, air_flow_setpoint=air, current_setpoint=current, cell_count=cells
     )
-    stack = DirStack(cell_count=cells)
-    stack.design()
-    stack.model.hold(
-        stack.model.inputs._replace(fuel_flow=limiter.fuel_flow, air_flow=limiter.air_flow, current=current)
-    )
-    fuel_utilization, air_utilization = stack.model.utilizations()
+    inputs = StackInputs(limiter.fuel_flow, limiter.air_flow, current)
+    fuel_utilization, air_utilization = DirModel(DirParameters(cell_count=cells)).utilizations(inputs)
     assert fuel_utilization <= 0.9 and air_utilization <= 0.8
     assert limiter.fuel_flow >= fuel and limiter.air_flow >= air

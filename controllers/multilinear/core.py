@@ -1,36 +1,44 @@
 """What the power and voltage controllers share: ports, limits, the bank, and one sample's work."""
 
-from typing import TypeVar
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from controllers.multilinear.actuators import Actuator
 from controllers.multilinear.bank import OperatingPoint, gaps_between, operating_point, relative_size
 from controllers.multilinear.planner import LocalPlanner, NextMove, Situation
+from controllers.multilinear.settings import MultilinearSettings
 from controllers.multilinear.windows import pieces
 from controllers.toolbox.checks import require_at_most, require_below
 from controllers.toolbox.gap import choose_bank
 from controllers.toolbox.qp import WarmStart
 from controllers.toolbox.sampled import OptimisingController
+from controllers.toolbox.sensor_check import SensorCheck
 from controllers.toolbox.stack_observer import StackObserver
 from controllers.toolbox.stacks import Stack, StackPoint, stack_choice
+from controllers.toolbox.supervised import SupervisedController
 from controllers.toolbox.trend import Trend
 from fmus.block import Status
-from fmus.declarations import Input, Output, Parameter, State
+from fmus.declarations import Input, Output, State
 from fmus.numerics.arrays import Array
 from fmus.physics.stack import StackInputs
 from fmus.plant import ports
 
-T = TypeVar("T")
-
-THESIS = "Horálek section 5.1.4"
 _CANDIDATES = 17  # operating points from which the bank is chosen
 # An inverter's current loop leaves a residue of about a thousandth of each step, so the flows get this
 # share in hand over their utilisation limits.
 _MARGIN = 1.001
+_COLDEST, _HOTTEST = 500.0, 2500.0  # K; no running stack is outside these
+_RESISTANCE_SHARE = 0.25  # the most by which the resistance is taken to be off
+_ENRICHING = 8.0  # share of fuel added per volt that a cell lacks
+_ENRICHING_TIME, _LEANING_TIME = 3.0, 200.0  # s
+# Hydrogen is scarce below this share of its pressure at rest. With none left, this much more fuel is fed.
+_SCARCE, _MOST_BOOST = 0.3, 1.0
 _Stacks = stack_choice(DirStack="", DirStack1D="", HydrogenStack="")
 
 
-class MultilinearMpc(_Stacks, OptimisingController):  # type: ignore[misc,valid-type]
+class MultilinearMpc(_Stacks, MultilinearSettings, SupervisedController, OptimisingController):  # type: ignore[misc,valid-type]
     """A bank of linear MPCs switched on current. Subclasses say what is regulated and what is moved."""
 
     default_step = 0.05
@@ -44,68 +52,30 @@ class MultilinearMpc(_Stacks, OptimisingController):  # type: ignore[misc,valid-
     temperature = Input(1301.0, "K", "Measured stack temperature", min=250, max=3000, nominal=1000)
     fuel_temperature = ports.inlet_temperature_input("fuel")
     air_temperature = ports.inlet_temperature_input("air")
+    measured_fuel_flow = Input(-1.0, "mol/s", "Measured fuel flow; -1 is not measured", min=-1, max=1e4)
+    measured_air_flow = Input(-1.0, "mol/s", "Measured air flow; -1 is not measured", min=-1, max=1e4)
 
     fuel_flow = Output("mol/s", "Fuel flow to supply")
     air_flow = Output("mol/s", "Air flow to supply", nominal=5)
     active_model: int = Output("", "Which model of the bank is in use, counted from 1", integer=True)
-
-    sample_time = Parameter(1.0, "s", "Sample time", source=THESIS, min=0.01, max=60)
-    computation_delay = Parameter(0.05, "s", "Time from a sample to its move", source=THESIS, min=0, max=60)
-    actuator_delay = Parameter(
-        0.05,
-        "s",
-        "Further time that the model allows for a move to reach the stack",
-        source="chosen: one step of the block in between",
-        min=0,
-        max=60,
-    )
-    max_temperature_rate = Parameter(
-        0.2, "K/s", "Limit on the mean rate over a sample time; large is off", source=THESIS, min=1e-3,
-        max=1e6, tunable=True,
-    )  # fmt: skip
-    max_temperature = Parameter(
-        1500.0, "K", "Temperature limit", source=THESIS, min=500, max=3000, tunable=True
-    )
-    max_fuel_utilization = Parameter(0.9, "1", "Limit on fuel utilisation", source=THESIS, min=0.1, max=0.99)
-    max_air_utilization = Parameter(0.8, "1", "Limit on air utilisation", source=THESIS, min=0.05, max=0.99)
-    min_fuel_flow = Parameter(0.02, "mol/s", "Smallest fuel flow", min=1e-9, max=1e4)
-    max_fuel_flow = Parameter(3.0, "mol/s", "Largest fuel flow", min=1e-9, max=1e4)
-    min_air_flow = Parameter(0.1, "mol/s", "Smallest air flow", min=1e-9, max=1e4)
-    max_air_flow = Parameter(30.0, "mol/s", "Largest air flow", min=1e-9, max=1e4)
-    nonlinear_check = Parameter(
-        True, "", "Check each move on the nonlinear model; false gives the published controller", tunable=True
-    )
-    min_bank_current = Parameter(
-        100.0, "A", "Lowest current the bank covers", source=THESIS, min=1e-3, max=1e5
-    )
-    max_bank_current = Parameter(
-        500.0, "A", "Highest current the bank covers", source=THESIS, min=1e-3, max=1e5
-    )
-    max_gap = Parameter(
-        0.2, "1", "Largest gap from an operating point to its model", source="chosen; the thesis has 0.17",
-        min=0.02, max=1,
-    )  # fmt: skip
-    switching_hysteresis = Parameter(
-        0.01, "1", "How far past a boundary the model changes, as a share of max_bank_current", min=0, max=1
-    )
-    bank_inlet_temperature = Parameter(
-        ports.INLET_TEMPERATURE,
-        "K",
-        "Inlet temperature of the bank's models",
-        source=THESIS,
-        min=500,
-        max=2000,
-    )
-    observer_time_constant = Parameter(5.0, "s", "How fast the disturbances are estimated", min=0.01, max=1e4)
+    enrichment = Output("1", "Share of fuel that is added because the voltage tells of a poor fuel")
 
     observer = State()
     warm_start = State()
+    # Flows of fuel are counted in the model's fuel everywhere but at the ports.
     command = State()  # the manipulated inputs, as last decided
+    actuators = State()  # one for each of them
+    sensors = State()  # the checks of the measurements, by name
+    started_at = State()  # the count of samples when the estimate began
     inlet_trends = State()  # of the fuel and air temperatures
 
     def rest_inputs(self, stack: Stack, current: float) -> StackInputs:
         """The stack's inputs in steady operation at `current`."""
         raise NotImplementedError
+
+    def _actuator_ranges(self) -> list[tuple[float, float]]:
+        """The lag and the largest value of each manipulated input."""
+        return [(self.fuel_lag, self.max_fuel_flow), (self.air_lag, self.max_air_flow)]
 
     def _observe(self) -> tuple[LocalPlanner, Situation]:
         """Update the estimate, and state this sample's problem and the linear MPC that is to solve it."""
@@ -136,6 +106,7 @@ class MultilinearMpc(_Stacks, OptimisingController):  # type: ignore[misc,valid-
             ("min_bank_current", "max_bank_current"),
             ("min_fuel_flow", "max_fuel_flow"),
             ("min_air_flow", "max_air_flow"),
+            ("min_temperature", "max_temperature"),
         )
         if (delay := self.computation_delay + self.actuator_delay) >= self.sample_time:
             raise ValueError(
@@ -153,7 +124,8 @@ class MultilinearMpc(_Stacks, OptimisingController):  # type: ignore[misc,valid-
         least = [stack.fuel_per_amp / self.max_fuel_utilization, stack.air_per_amp / self.max_air_utilization]
         self._least_per_amp = _MARGIN * np.array(least)
         self._least_flows = np.array([self.min_fuel_flow, self.min_air_flow])
-        self._most_flows = np.array([self.max_fuel_flow, self.max_air_flow])
+        self._lags = [lag for lag, _ in self._actuator_ranges()]
+        self._hydrogen_at_rest = [0.0, *currents], [0.0, *(point.rest.pressure_h2 for point in self.points)]
         for gas, flow in zip(("fuel", "air"), self.points[0].inputs, strict=False):
             if (least := getattr(self, f"min_{gas}_flow")) > flow:
                 raise ValueError(
@@ -163,18 +135,126 @@ class MultilinearMpc(_Stacks, OptimisingController):  # type: ignore[misc,valid-
 
     def _start(self, command: Array, inputs: StackInputs) -> None:
         """Begin at rest, with the stack at `inputs`."""
-        self.command = command
-        self.observer = StackObserver(self.stack, self.sample_time, self.observer_time_constant)
-        self.observer.start(inputs, self.voltage, self.temperature)
+        self.start_sampling(self.sample_time, self.computation_delay)
+        self.enrichment = 0.0
+        self._begin(command, inputs)
+        if self.is_running:
+            self.enrichment = self._enrichment_for(self.observer.lacking_voltage)
+            self.apply()
+        else:
+            self.follow()
+
+    def _begin(self, command: Array, inputs: StackInputs) -> None:
+        self.command, self.started_at = command, self.sample_count
+        self.actuators = [
+            Actuator(lag, most, level)
+            for (lag, most), level in zip(self._actuator_ranges(), command.tolist(), strict=True)
+        ]
+        self.sensors = self._sensor_checks()
+        self.observer = self._new_observer()
         self.inlet_trends = [Trend(self.fuel_temperature), Trend(self.air_temperature)]
         self.warm_start = WarmStart()
         self.active_model = self.bank.select(inputs.current) + 1
-        self.start_sampling(self.sample_time, self.computation_delay)
-        self.apply()
+        if self.enabled >= 0.5:
+            self.observer.start(inputs, self.voltage, self._first_temperature)
 
-    def _one_sample(self, before: T, after: T) -> list[tuple[T, float]]:
-        """The stack's inputs from mark to mark of a sample: the old ones last until the move arrives."""
-        return [(after if i else before, piece) for i, piece in enumerate(self._pieces)]
+    def _new_observer(self) -> StackObserver:
+        return StackObserver(self.stack, self.sample_time, self.observer_time_constant, _RESISTANCE_SHARE)
+
+    @property
+    def _first_temperature(self) -> float:
+        """The reading, unless it cannot be true."""
+        if _COLDEST <= self.temperature <= _HOTTEST:
+            return self.temperature
+        return self.points[len(self.points) // 2].rest.temperature
+
+    def _sensor_checks(self) -> dict[str, SensorCheck]:
+        """How far and how fast each reading may leave the model. A starved stack warms by some 3 K/s."""
+        cells = self.stack.cell_count
+        return {
+            "temperature": SensorCheck(_COLDEST, _HOTTEST, max_rate=5.0, noise=1.0, max_drift=250.0),
+            "voltage": SensorCheck(0.05 * cells, 1.5 * cells, 0.02 * cells, 0.1 * cells, 0.4 * cells),
+            "fuel_temperature": SensorCheck(250.0, _HOTTEST, max_rate=20.0, noise=150.0),
+            "air_temperature": SensorCheck(250.0, _HOTTEST, max_rate=20.0, noise=150.0),
+        }
+
+    def _reading(self, name: str, expected: float) -> float:
+        """The input `name`, or what was expected of it if the reading cannot be true."""
+        check = self.sensors[name]
+        check.value, check.known = expected, True
+        return self.checked(check, name, getattr(self, name))
+
+    def follow(self) -> None:
+        self.fuel_flow, self.air_flow = max(self.measured_fuel_flow, 0.0), max(self.measured_air_flow, 0.0)
+
+    def _taken_over(self, current: float) -> StackInputs:
+        """The stack's inputs at a restart. A flow that is not measured is taken to be its least."""
+        self.enrichment = 0.0
+        measured = self.measured_fuel_flow, self.measured_air_flow
+        flows = np.maximum(np.maximum(measured, self._least_flows), self._least_per_amp * current)
+        return StackInputs(*[*flows.tolist(), current, self.fuel_temperature, self.air_temperature])
+
+    @property
+    def _is_first_sample(self) -> bool:
+        return bool(self.sample_count == self.started_at)
+
+    def _past_flows(self, pieces: Sequence[float]) -> list[list[float]]:
+        """Move the flows' actuators on, and return their paths."""
+        readings, period = (
+            (self.measured_fuel_flow / (1.0 + self.enrichment), self.measured_air_flow),
+            sum(pieces),
+        )
+        return [
+            actuator.update(command, reading if actuator.is_possible(reading, period) else None, pieces)
+            for actuator, command, reading in zip(
+                self.actuators, self.command.tolist(), readings, strict=False
+            )
+        ]
+
+    def _coming_paths(self, command: Array) -> list[list[float]]:
+        pieces = self._pieces
+        return [
+            actuator.path(value, pieces)
+            for actuator, value in zip(self.actuators, command.tolist(), strict=True)
+        ]
+
+    def _lag_slopes(self) -> list[float]:
+        return [actuator.slope for actuator in self.actuators if actuator.lag]
+
+    def _correct(self, end: StackPoint, inputs: StackInputs, voltage: float, elapsed: float) -> None:
+        """Take `end` for the estimate, corrected by the measurements."""
+        observer, was_lost = self.observer, self.sensors["temperature"].rejecting
+        temperature = self._reading("temperature", end.temperature)
+        if was_lost:  # what the model has drifted meanwhile is no sudden heat
+            state = self.stack.model.warmed(end.state, temperature - end.temperature)
+            end = end._replace(state=state, temperature=temperature)
+        observer.correct(end, inputs, voltage, temperature, elapsed / self.sample_time)
+        wanted = self._enrichment_for(observer.lacking_voltage)
+        time = max(_ENRICHING_TIME, 3.0 * self.sample_time) if wanted > self.enrichment else _LEANING_TIME
+        self.enrichment -= math.expm1(-elapsed / time) * (wanted - self.enrichment)
+
+    def _enrichment_for(self, lacking_voltage: float) -> float:
+        """One voltage cannot tell a poor fuel from a high resistance, but only the first starves a stack.
+
+        The answer is proportional, so that a worn stack does not wind it up.
+        """
+        excess = lacking_voltage / self.stack.cell_count - self.voltage_tolerance
+        return min(max(_ENRICHING * excess, 0.0), self.max_enrichment)
+
+    def _scarcity(self, now: StackPoint, current: float) -> float:
+        """From 0 to 1 as the anode runs out of hydrogen, as it does when the stack is too cool to reform."""
+        usual = _SCARCE * float(np.interp(current, *self._hydrogen_at_rest))
+        return 1.0 - now.pressure_h2 / usual if now.pressure_h2 < usual else 0.0
+
+    def _boosted_fuel(self, now: StackPoint, current: float, load: float = 0.0) -> float:
+        """The least fuel for `current` over the next sample, while a larger `load` may be waiting."""
+        boost = 1.0 + _MOST_BOOST * self._scarcity(now, max(current, load))
+        return float(min(boost * self._least_per_amp[0] * current, self._most_flows[0]))
+
+    @property
+    def _rate_limit(self) -> float:
+        """Less heat capacity speeds every change, and the share in hand covers the heat that is misjudged."""
+        return self.max_temperature_rate * (1.0 - self.model_margin) / (1.0 + self.model_margin)
 
     def _temperatures(self, points: list[StackPoint]) -> Array:
         """The temperatures at the marks, from a simulation of `_one_sample`."""
@@ -188,11 +268,12 @@ class MultilinearMpc(_Stacks, OptimisingController):  # type: ignore[misc,valid-
         fuel, air = self.inlet_trends
         return StackInputs(*[*flows_and_current, fuel.coming, air.coming])
 
+    def _update_trends(self) -> None:
+        for trend, name in zip(self.inlet_trends, ("fuel_temperature", "air_temperature"), strict=True):
+            trend.update(self._reading(name, trend.value))
+
     def sample(self) -> Status:
-        for trend, value in zip(
-            self.inlet_trends, (self.fuel_temperature, self.air_temperature), strict=True
-        ):
-            trend.update(value)
+        self._update_trends()
         hysteresis = self.switching_hysteresis * self.max_bank_current
         self.active_model = self.bank.select(self._coming_current(), self.active_model - 1, hysteresis) + 1
         try:
@@ -220,12 +301,18 @@ class MultilinearMpc(_Stacks, OptimisingController):  # type: ignore[misc,valid-
         return self.current
 
     def _saturated(self) -> bool:
-        fuel_flow, air_flow = self.command[:2]
-        return bool(fuel_flow > 0.9999 * self.max_fuel_flow or air_flow > 0.9999 * self.max_air_flow)
+        return bool((self.command[:2] > 0.9999 * self._most_flows).any())
+
+    @property
+    def _most_flows(self) -> Array:
+        fuel, air = self.actuators[:2]
+        most_fuel = min(fuel.ceiling, self.max_fuel_flow / (1.0 + self.enrichment))
+        return np.array([max(most_fuel, self.min_fuel_flow), max(air.ceiling, self.min_air_flow)])
 
     def _flows_for(self, current: float) -> Array:
         """The least flows that may feed `current`."""
         return np.minimum(np.maximum(self._least_per_amp * current, self._least_flows), self._most_flows)
 
     def apply(self) -> None:
-        self.fuel_flow, self.air_flow = self.command[:2].tolist()
+        fuel_flow, self.air_flow = self.command[:2].tolist()
+        self.fuel_flow = min((1.0 + self.enrichment) * fuel_flow, self.max_fuel_flow)

@@ -19,6 +19,9 @@ _RATE_SPANS = (2, 3, 5, 10, 20)
 _MISSED = 0.01  # a plan that ends further than this share from the setpoint is reported as limited
 _CHECKS = 6
 _NEARLY = 1.01  # times the rate limit
+_QUIET = 0.7  # times the rate limit, below which a small move needs no check
+_COLD_PENALTY = 0.5  # per K at the horizon's end: it outweighs the utilisations, but not much power
+_RETURN = 0.5  # times the rate limit, at which a stack that is too hot must come back
 _RATE_ACCURACY = 5e-4  # K/s
 _TRACKING_ACCURACY = 3e-3  # weighted: 30 W at the thesis's tuning
 
@@ -38,6 +41,7 @@ class BankTuning:
     temperature_penalty: float  # weight on exceeding the temperature limit, per K
     input_rows: Array  # combinations of the inputs that have hard limits
     reserve_penalties: Sequence[float] = ()  # a reserve is an output that must not fall below zero
+    reserves_at_moves: bool = False  # they are least just after a move, rather than at the samples
 
 
 @dataclass
@@ -50,9 +54,11 @@ class Situation:
     inputs: Array
     lower: Array  # limits on `input_rows @ inputs`: move, row
     upper: Array
+    min_temperature: float
     max_temperature: float
     max_rate: float
     past_temperatures: Array  # at the marks of the sample just past
+    small_move: Array | None = None  # up to which the linear model is as good as exact
 
 
 # From a move to the outputs one sample later and the temperatures at the marks, on the nonlinear model.
@@ -63,7 +69,8 @@ Check = Callable[[Array], tuple[Array, Array]]
 class NextMove:
     move: Array
     limited: bool  # a thermal limit has to give way at the next sample, or the plan ends off its target
-    rate: float = 0.0  # the worst over the windows that end in the next sample, if the move was checked
+    rate: float  # the worst over the windows that end in the next sample
+    quiet: bool = False  # far from the rate limit, and too small to need checking
 
 
 class LocalPlanner:
@@ -90,7 +97,13 @@ class LocalPlanner:
         problem.limit(near, "min_near_rates", "max_near_rates", t.near_rate_penalty, (0, self._second))
         problem.limit(rate[2:], "min_rate", "max_rate", t.rate_penalty, [start - 2 for start in _RATE_SPANS])
         problem.limit(temperature[1:], high="max_temperature", penalty=t.temperature_penalty)
-        for reserve, penalty in zip(outputs[tracked:-1], t.reserve_penalties, strict=True):
+        problem.limit(temperature[-1:], low="min_temperature", penalty=_COLD_PENALTY)
+        self._times = t.period * np.arange(1, t.horizon + 1)
+        reserves = outputs[tracked:-1]
+        if t.reserves_at_moves:  # the first move's is known, and is in its bounds
+            jumps = (model.d[tracked:-1] @ future.moves[1:]).swapaxes(0, 1)
+            reserves = future.outputs[tracked:-1, list(t.moves)[1:]] + jumps
+        for reserve, penalty in zip(reserves, t.reserve_penalties, strict=True):
             problem.limit(reserve, low=0.0, penalty=penalty)
 
     def plan(self, now: Situation, warm: WarmStart, check: Check | None) -> NextMove | None:
@@ -107,6 +120,10 @@ class LocalPlanner:
         plan = self._solve(now, known, rises, warm)
         if plan is None:
             return None
+        if now.small_move is not None and plan.rate < _QUIET * now.max_rate:
+            plan.quiet = bool((np.abs(plan.move) <= now.small_move).all())
+            if plan.quiet:
+                return plan
         tried = []
         for _ in range(_CHECKS):
             outputs, temperatures = check(plan.move)
@@ -132,15 +149,21 @@ class LocalPlanner:
             most[1:-1] = np.inf
         else:
             free[1:-1] = self._windows.free_rates(rises, now.past_temperatures, now.max_rate)
+        # A limit that the rate limit puts out of reach would outweigh it, so both give way to what it allows.
+        temperature, reach = float(now.outputs[-1]), _RETURN * now.max_rate
+        hottest: float | Array = now.max_temperature
+        if temperature > now.max_temperature - reach * self._tuning.period:
+            hottest = np.maximum(now.max_temperature, temperature - reach * (self._times - self._times[0]))
+        coldest = min(now.min_temperature, temperature + reach * self._times[-1])
         best = self._problem.solve(
             warm, known, targets=now.targets[:, None], lower=now.lower, upper=now.upper,
             min_near_rates=-most - free, max_near_rates=most - free, min_rate=-now.max_rate,
-            max_rate=now.max_rate, max_temperature=now.max_temperature,
+            max_rate=now.max_rate, min_temperature=coldest, max_temperature=hottest,
         )  # fmt: skip
         if best is None:
             return None
         values, rates, final = self._read.dot(best), self._second, self._second + len(now.inputs)
-        too_fast = max((abs(values[:rates] + free[:rates]) / most[:rates]).tolist()) > 1.02
+        rate = now.max_rate * max((abs(values[:rates] + free[:rates]) / most[:rates]).tolist())
         too_hot = values[final + 1 :].max() > now.max_temperature + 0.5
         missed = abs(values[final] - now.targets[0]) > _MISSED * now.targets[0]
-        return NextMove(values[rates:final], bool(too_fast or too_hot or missed))
+        return NextMove(values[rates:final], bool(rate > 1.02 * now.max_rate or too_hot or missed), rate)

@@ -1,11 +1,17 @@
 """MultilinearMpcPower: the stack follows a power demand."""
 
+import math
+from typing import Any
+
 import numpy as np
 
+from controllers.multilinear.actuators import lagged
 from controllers.multilinear.bank import OperatingPoint
-from controllers.multilinear.core import THESIS, MultilinearMpc
+from controllers.multilinear.core import MultilinearMpc
 from controllers.multilinear.planner import BankTuning, LocalPlanner, NextMove, Situation
+from controllers.multilinear.settings import THESIS, lag_parameter
 from controllers.toolbox.checks import require_below
+from controllers.toolbox.sensor_check import SensorCheck
 from controllers.toolbox.stacks import Stack, StackPoint
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
@@ -20,14 +26,20 @@ _SMALL_RISE = 0.05  # a current that rises by a larger share is checked against 
 _HYDROGEN_KEPT = 0.85  # the share of its pressure that must be left after one sample
 _TOLERATED_RATE, _TOLERATED_POWER = 1.02, 1.05  # times the rate limit and the demand
 _RETREATS = 8
+_PACE = 2.0
+_SMALL_MOVE = 0.002  # of each input
+_BEFORE_PEAK = 0.95  # the share of the power peak's current that may be drawn
+_FEED_PENALTY = 1e3  # per scale of flow that a planned current lacks
+_AIR_HEAT_CAPACITY = 33.0  # J/(mol K), near 1000 K
+_LEAST_LIFT = 20.0  # K by which the air is taken to warm in the stack, for the gain of its cooling
 
 
 class MultilinearMpcPower(MultilinearMpc):
     """Multilinear MPC of power, moving fuel, air and current (Horálek 2015, section 5.1).
 
     It holds both utilisations, the temperature and the temperature rate inside their limits, and brings
-    the utilisations back to their targets. Flows fall one sample after the current does, so the stack
-    is not starved while a new current is on its way through the inverter.
+    the utilisations back to their targets, or the temperature to its own. Flows fall one sample after the
+    current does. Where they lag or are measured, the current rises only as they arrive.
     """
 
     power_setpoint = Input(40e3, "W", "Power demand", min=0, max=1e9, nominal=1e5)
@@ -40,6 +52,12 @@ class MultilinearMpcPower(MultilinearMpc):
     target_air_utilization = Parameter(
         0.25, "1", "Air utilisation at rest", source=THESIS, min=0.01, max=0.98
     )
+    target_temperature = Parameter(
+        0.0, "K", "Temperature to hold with the air, in place of its utilisation; 0 is none", min=0, max=3000,
+        tunable=True,
+    )  # fmt: skip
+    temperature_time_constant = Parameter(100.0, "s", "How fast that target is approached", min=1, max=1e6)
+    current_lag = lag_parameter("current")
     min_current = Parameter(10.0, "A", "Smallest current", min=0, max=1e5)
     max_current = Parameter(600.0, "A", "Largest current", min=1e-3, max=1e5)
     horizon = Parameter(100, "1", "Samples predicted", source=_TUNED, min=2, max=2000)
@@ -52,7 +70,14 @@ class MultilinearMpcPower(MultilinearMpc):
     current_move_weight = Parameter(0.0, "1", "Weight on current moves", source=_TUNED, min=0, max=1e6)
 
     power_bias = State()  # measured power less the model's, such as a converter's loss
-    previous_inputs = State()  # the stack's flows and current at the last sample
+    was_quiet = State()  # the last move was small, and far from the rate limit
+
+    def from_format_1(self, saved: dict[str, Any]) -> dict[str, Any]:
+        states = [dict.fromkeys(("level", "command", "expected"), x) for x in saved["previous_inputs"]]
+        return saved | {"actuators": [{"object": state} for state in states]}
+
+    def _actuator_ranges(self) -> list[tuple[float, float]]:
+        return [*super()._actuator_ranges(), (self.current_lag, self.max_current)]
 
     def check_parameters(self) -> None:
         super().check_parameters()
@@ -60,20 +85,21 @@ class MultilinearMpcPower(MultilinearMpc):
             self,
             ("min_current", "max_current"),
             ("target_air_utilization", "max_air_utilization"),
+            ("target_temperature", "max_temperature"),
         )
 
     def design(self) -> None:
         super().design()
         self._rest_per_amp = np.array(self.rest_inputs(self.stack, 1.0)[:2])
-        self._most_current = min(self.max_current, *(self._most_flows / self._least_per_amp))
-        if self._most_current <= self.min_current:
+        self._largest_flows = np.array([self.max_fuel_flow, self.max_air_flow])
+        if min(self._largest_flows / self._least_per_amp) <= self.min_current:
             raise ValueError(
                 f"max_fuel_flow and max_air_flow cannot feed min_current = {self.min_current:g} A"
             )
         self._lower = np.tile([*self._least_flows, self.min_current, 0.0, 0.0], (self.control_horizon, 1))
-        self._upper = np.tile(
-            [*self._most_flows, self.max_current, np.inf, np.inf], (self.control_horizon, 1)
-        )
+        self._top_power = self.points[-1].rest.voltage * self.max_bank_current
+        # The gases whose spare flow is planned, so that they lead a rise in current.
+        self._led = [gas for gas in (0, 1) if self._lags[gas] and self.control_horizon > 1]
         self.tuning = tuning = self._tuning()
         self._planners = [
             LocalPlanner(self._prediction_model(self.points[i]), tuning) for i in self.bank.members
@@ -84,16 +110,22 @@ class MultilinearMpcPower(MultilinearMpc):
         return stack.inputs_at(current, *utilizations, self.bank_inlet_temperature)
 
     def _prediction_model(self, point: OperatingPoint) -> LinearModel:
-        """From fuel, air and current to power, the two utilisations and the temperature."""
+        """From fuel, air and current to power, the two utilisations, spare flows and the temperature."""
         a, b, c, d = point.model
         current = point.inputs.current
         power_row = current * d[1, :3] + [0.0, 0.0, point.rest.voltage]
-        return LinearModel(
-            a,
-            b[:, :3],
-            np.array([current * c[1], c[2], c[3], c[0]]),
-            np.array([power_row, *d[[2, 3, 0], :3]]),
+        model = lagged(
+            LinearModel(
+                a,
+                b[:, :3],
+                np.array([current * c[1], c[2], c[3], *np.zeros_like(c[self._led]), c[0]]),
+                np.array([power_row, *d[2:, :3], *np.eye(3)[self._led], d[0, :3]]),
+            ),
+            self._lags,
+            of_commands=(1, 2),
         )
+        model.d[3:-1, 2] = -self._least_per_amp[self._led]
+        return model
 
     def _tuning(self) -> BankTuning:
         size = self.size
@@ -101,6 +133,7 @@ class MultilinearMpcPower(MultilinearMpc):
         move_weights = np.array([self.fuel_move_weight, self.air_move_weight, self.current_move_weight])
         # A utilisation limit is exactly linear in flow and current (as in eq. 5.29).
         spare_flows = np.column_stack([np.eye(2), -self._least_per_amp])
+        move_scales = _MOVE_SCALES * [size.fuel, size.air, size.current]
         return BankTuning(
             period=self.sample_time,
             delay=self._move_delay,
@@ -109,11 +142,13 @@ class MultilinearMpcPower(MultilinearMpc):
             output_weights=np.array(
                 [power_weight, self.fuel_utilization_weight, self.air_utilization_weight]
             ),
-            move_weights=move_weights / (_MOVE_SCALES * [size.fuel, size.air, size.current]),
+            move_weights=move_weights / move_scales,
             rate_penalty=1e3,
             near_rate_penalty=1e3,
             temperature_penalty=30.0,
             input_rows=np.vstack([np.eye(3), spare_flows]),
+            reserve_penalties=(_FEED_PENALTY / move_scales[self._led]).tolist(),
+            reserves_at_moves=True,
         )
 
     def initialise(self) -> None:
@@ -122,62 +157,218 @@ class MultilinearMpcPower(MultilinearMpc):
         powers = np.maximum.accumulate([point.rest.voltage * point.inputs.current for point in self.points])
         expected = np.interp(self.power_setpoint, powers, [point.rest.voltage for point in self.points])
         voltage = min(max(self.voltage, 0.7 * expected), 1.3 * expected)
-        current = min(max(self.power_setpoint / voltage, self.min_current), self._most_current)
-        flows = np.clip(self._rest_per_amp * current, self._least_flows, self._most_flows)
-        command = np.append(flows, current)
-        inputs = StackInputs(*[*command.tolist(), self.fuel_temperature, self.air_temperature])
-        self._start(command, inputs)
-        self.previous_inputs = command.tolist()
-        self.power_bias = self.power - self.observer.at(inputs).voltage * current
+        most = min(self.max_current, *(self._largest_flows / self._least_per_amp), self._most_at_rest())
+        current = max(min(self.power_setpoint / voltage, most), self.min_current)
+        flows = np.clip(self._rest_per_amp * current, self._least_flows, self._largest_flows)
+        inputs = StackInputs(*[*flows.tolist(), current, self.fuel_temperature, self.air_temperature])
+        if self.target_temperature and self.enabled >= 0.5:
+            inputs = inputs._replace(air_flow=self._air_at_rest(inputs))
+        self._start(np.array(inputs[:3]), inputs)
 
-    def _outputs(self, point: StackPoint, command: Array) -> Array:
-        """Power, the utilisation errors and temperature."""
-        power = point.voltage * command[2] + self.power_bias
+    def _most_at_rest(self) -> float:
+        """The current at which the bank's steady states reach the lowest voltage or their most power."""
+        lowest, top = self.min_cell_voltage * self.stack.cell_count, self.points[-1]
+        currents, voltages = np.array([(point.inputs.current, point.rest.voltage) for point in self.points]).T
+        if (peak := np.argmax(currents * voltages)) < len(currents) - 1:
+            lowest = max(lowest, voltages[peak])
+        if lowest >= top.rest.voltage:
+            return float(np.interp(-lowest, -voltages, currents))
+        return float(top.inputs.current + (lowest - top.rest.voltage) / top.model.d[1, 2])
+
+    def _air_at_rest(self, inputs: StackInputs) -> float:
+        """One Newton step from the measured air towards the target. With no meter, all are the model's."""
+        least = max(self._least_per_amp[1] * inputs.current, self.min_air_flow)
+
+        def improved(air_flow: float, temperature: float) -> float:
+            lift = max(temperature - self.air_temperature, _LEAST_LIFT)
+            change = min(max((temperature - self.target_temperature) / lift, -0.5), 0.5)
+            return float(min(max(air_flow * math.exp(change), least), self.max_air_flow))
+
+        if self.measured_air_flow > 0.0:
+            return improved(self.measured_air_flow, self._first_temperature)
+        air_flow, state = inputs.air_flow, None
+        for _ in range(40):
+            rest = self.stack.at_rest(inputs._replace(air_flow=air_flow), state)
+            before, air_flow, state = air_flow, improved(air_flow, rest.temperature), rest.state
+            if abs(air_flow - before) < 1e-7 * before:
+                break
+        return float(air_flow)
+
+    def _begin(self, command: Array, inputs: StackInputs) -> None:
+        super()._begin(command, inputs)
+        self.power_bias, self.was_quiet = 0.0, False
+        if self.enabled >= 0.5:
+            self.power_bias = self.power - self.observer.at(inputs).voltage * inputs.current
+
+    def follow(self) -> None:
+        super().follow()
+        self.current_setpoint = max(self.current, 0.0)
+
+    def restart(self) -> None:
+        inputs = self._taken_over(min(max(self.current, 0.0), self.max_current))
+        self._begin(np.array(inputs[:3]), inputs)
+
+    def _sensor_checks(self) -> dict[str, SensorCheck]:
+        amps, watts = self.max_current, self._top_power
+        return super()._sensor_checks() | {
+            "current": SensorCheck(-0.05 * amps, 2.0 * amps, noise=0.02 * amps, max_rate=0.0),
+            "power": SensorCheck(-math.inf, math.inf, max_rate=0.01 * watts, noise=0.05 * watts),
+        }
+
+    def _explains_power(self, voltage: float, current: float) -> bool:
+        """Of three readings that agree, none is wrong, however little the model expects them."""
+        drawn = voltage * current
+        return bool(abs(self.power - self.power_bias - drawn) < 0.1 * drawn + 0.01 * self._top_power)
+
+    def _outputs(self, point: StackPoint, command: Array, levels: list[float]) -> Array:
+        """The prediction model's outputs. `levels` are what the actuators give."""
+        power = point.voltage * levels[2] + self.power_bias
+        spare = [levels[gas] - self._least_per_amp[gas] * command[2] for gas in self._led]
         # The bank's linearised utilisations are at their targets exactly when the true ones are.
-        return np.array([power, *(self._active.model.d[2:, :3] @ command), point.temperature])
+        return np.array([power, *(self._active.model.d[2:, :3] @ command), *spare, point.temperature])
+
+    def _estimate(self) -> Array:
+        """Move the estimate on by a sample, and return the temperatures at its marks."""
+        pieces, converter, asked = self._pieces, self.actuators[2], float(self.command[2])
+        current, expected = max(self.current, 0.0), converter.path(asked, pieces)[-1]
+        is_agreed = self._explains_power(self.voltage, current)
+        if is_agreed or not self._explains_power(self.voltage, expected):
+            self.sensors["current"].rejecting = False
+        else:
+            current = max(self._reading("current", expected), 0.0)
+        paths = [*self._past_flows(pieces), converter.update(asked, current, pieces)]
+        past = [self._past_inputs(list(levels)) for levels in zip(*paths, strict=True)]
+        is_still = self.was_quiet and all(abs(p[-1] - p[0]) < 3.0 * _SMALL_MOVE * p[0] for p in paths)
+        if is_still:  # then one step will do, and the temperature has moved evenly
+            means = [float(np.dot(path[:-1], pieces)) / self.sample_time for path in paths]
+            (end,) = self.observer.simulate([(self._past_inputs(means), self.sample_time)])
+            temperatures = np.cumsum(pieces) * (self._active.model.c[0] @ end.slope)
+        else:
+            points = self.observer.simulate(list(zip(past, [*pieces, 0.0], strict=True)))
+            end, temperatures = points[-1], self._temperatures(points)
+
+        voltage = self.voltage if is_agreed else self._reading("voltage", end.voltage)
+        self._correct(end, past[-1], voltage, self.sample_time)
+        self._voltage = voltage
+        drawn = voltage * current
+        power = self.power if is_agreed else self._reading("power", drawn + self.power_bias)
+        if power > 0.5 * drawn - 0.01 * self._top_power:  # no converter loses more
+            modelled = voltage + (1.0 - self.observer.gain) * self.observer.voltage_error
+            self.power_bias += self.observer.gain * (power - modelled * current - self.power_bias)
+        return temperatures
 
     def _observe(self) -> tuple[LocalPlanner, Situation]:
-        observer, inputs = self.observer, self._coming_inputs(self.command.tolist())
-        points = []
-        if self.sample_count:
-            present = [inputs.fuel_flow, inputs.air_flow, max(self.current, 0.0)]
-            past = self._one_sample(self._past_inputs(self.previous_inputs), self._past_inputs(present))
-            points = observer.update(past, self.voltage, self.temperature)
-            self.previous_inputs = present
-        self._now = now = observer.at(inputs)
-        self.power_bias += observer.gain * (self.power - now.voltage * inputs.current - self.power_bias)
+        self._voltage = math.inf
+        temperatures = np.zeros(len(self._pieces)) if self._is_first_sample else self._estimate()
+        levels = [actuator.present for actuator in self.actuators]
+        inputs = self._coming_inputs(levels)
+        self._now = now = self.observer.at(inputs)
+        outputs = self._outputs(now, self.command, levels)
+        most_current, self._target = self._within_reach(now, inputs, outputs[0])
 
-        lower, upper = self._lower.copy(), self._upper.copy()
-        lower[0, :2] = self._flows_for(max(self.current, inputs.current))
+        lower, upper = self._lower.copy(), np.full_like(self._lower, np.inf)
+        upper[:, :2], upper[:, 2] = self._most_flows, most_current
+        lower[0, :2] = self._flows_for(self._carried)
+        lower[0, 0] = max(lower[0, 0], self._boosted_fuel(now, inputs.current))
+        upper[0, 2] = min(most_current, self._fed_current)
         return self._planners[self.active_model - 1], Situation(
-            slope=np.array(now.slope),
-            outputs=self._outputs(now, self.command),
-            targets=np.array([self.power_setpoint, 0.0, 0.0]),
+            slope=np.array([*now.slope, *self._lag_slopes()]),
+            outputs=outputs,
+            targets=np.array([self._target, 0.0, self._air_target(now, inputs)]),
             inputs=self.command,
             lower=lower,
             upper=upper,
+            min_temperature=self.min_temperature,
             max_temperature=self.max_temperature,
-            max_rate=self.max_temperature_rate,
-            past_temperatures=self._temperatures(points or [now] * len(self._pieces)),
+            max_rate=self._rate_limit,
+            past_temperatures=temperatures,
+            small_move=_SMALL_MOVE * self.command,
         )
 
-    def _points_after(self, command: Array) -> list[StackPoint]:
-        before, after = (self._coming_inputs(inputs.tolist()) for inputs in (self.command, command))
-        return self.observer.simulate(self._one_sample(before, after))
+    def _within_reach(self, now: StackPoint, inputs: StackInputs, power: float) -> tuple[float, float]:
+        """The most current, and what can be had of the demand. Asking for more would flood the anode."""
+        current, voltage = inputs.current, min(now.voltage, self._voltage)
+        lowest, most = self.min_cell_voltage * self.stack.cell_count, self._most_current
+
+        def limit(resistance: float) -> float:
+            peak = 0.5 * (voltage / resistance + current)
+            return min(current + (voltage - lowest) / resistance, _BEFORE_PEAK * peak)
+
+        resistance = usual = -float(self._active.model.d[1, 2])
+        if limit(resistance) * voltage < 1.3 * max(self.power_setpoint, power):
+            nudge = 1e-3 * self.max_bank_current
+            fall = now.voltage - self.observer.at(inputs._replace(current=current + nudge)).voltage
+            resistance = max(fall / nudge, 0.1 * usual)
+        most = max(min(most, limit(resistance)), self.min_current)
+        reach = power + (most - current) * (voltage - resistance * most)
+        target = min(self.power_setpoint, max(reach, 0.0))
+        if self.model_margin:
+            # The share of a change in power that is misjudged turns to heat, until the observer has found it.
+            spare = (1.0 - self.model_margin) * self.max_temperature_rate - self._rate_limit
+            step = spare * self.stack.model.heat_capacity / self.model_margin
+            step *= min(self.sample_time / self.observer_time_constant, 1.0) * _PACE
+            target = min(max(target, power - step), power + step)
+        return most, target
+
+    def _air_target(self, now: StackPoint, inputs: StackInputs) -> float:
+        """The error in air utilisation at which the heat balance leads to the target temperature."""
+        if not self.target_temperature:
+            return 0.0
+        model, error = self.stack.model, now.temperature - self.target_temperature
+        rate = min(max(error / self.temperature_time_constant, -self._rate_limit), self._rate_limit)
+        surplus = model.heat_stored(now.slope) + model.heat_capacity * rate
+        cooling = _AIR_HEAT_CAPACITY * max(now.temperature - inputs.air_temperature, _LEAST_LIFT)
+        air_flow = (inputs.air_flow + surplus / cooling) / self.actuators[1].scale
+        air_flow = min(max(air_flow, self._flows_for(inputs.current)[1]), self._most_flows[1])
+        return float(self._active.model.d[3, :3] @ [inputs.fuel_flow, air_flow, inputs.current])
+
+    @property
+    def _carried(self) -> float:
+        """The most that the current can be until a new one arrives."""
+        return float(max(self.command[2], self.actuators[2].level))
+
+    @property
+    def _most_current(self) -> float:
+        fed = (self._most_flows / self._least_per_amp).tolist()
+        return float(max(min(self.actuators[2].ceiling, *fed), self.min_current))
+
+    @property
+    def _fed_current(self) -> float:
+        """What the gas that has arrived can feed. An ideal flow arrives with the current."""
+        fed, meters = math.inf, (self.measured_fuel_flow, self.measured_air_flow)
+        for actuator, meter, per_amp in zip(self.actuators, meters, self._least_per_amp, strict=False):
+            if actuator.lag or meter >= 0.0:
+                fed = min(fed, actuator.assured(2.0 * self._move_delay) / per_amp)
+        return max(fed, self.min_current)
+
+    def _ahead(self, command: Array) -> tuple[list[StackPoint], Array]:
+        """The stack at the marks of the sample in which `command` arrives, and the outputs at its end."""
+        levels = [list(each) for each in zip(*self._coming_paths(command), strict=True)]
+        durations = [*self._pieces, 0.0] if any(self._lags) else self._pieces
+        points = self.observer.simulate(list(zip(map(self._coming_inputs, levels), durations, strict=False)))
+        return points, self._outputs(points[-1], command, levels[-1])
 
     def _outputs_after(self, command: Array) -> tuple[Array, Array]:
-        points = self._points_after(command)
-        return self._outputs(points[-1], command), self._temperatures(points)
+        points, outputs = self._ahead(command)
+        return outputs, self._temperatures(points)
+
+    def _timing_error(self, plan: NextMove) -> float:
+        """What the rate may be off by, if a lagging input takes twice the delay to come, or none."""
+        model, paths = self._active.model, self._coming_paths(self._made_safe(self.command + plan.move))
+        changes = [path[-1] - path[0] if lag else 0.0 for path, lag in zip(paths, self._lags, strict=True)]
+        warming = model.c[0] @ model.b[:, :3]
+        return float(np.abs(warming * changes).max()) * self._move_delay / self.sample_time
 
     def _is_rash(self, plan: NextMove) -> bool:
-        if not self.nonlinear_check or plan.move[2] <= _SMALL_RISE * self.command[2]:
+        small = _SMALL_MOVE if self._scarcity(self._now, self.command[2]) > 0.5 else _SMALL_RISE
+        if not self.nonlinear_check or plan.move[2] <= small * self.command[2]:
             return False
-        command = self._made_safe(self.command + plan.move)
-        point = self._points_after(command)[-1]
+        points, outputs = self._ahead(self._made_safe(self.command + plan.move))
         return bool(
-            point.pressure_h2 < _HYDROGEN_KEPT * self._now.pressure_h2
-            or plan.rate > _TOLERATED_RATE * self.max_temperature_rate
-            or self._outputs(point, command)[0] > _TOLERATED_POWER * self.power_setpoint
+            points[-1].pressure_h2 < _HYDROGEN_KEPT * self._now.pressure_h2
+            or points[-1].voltage < 0.99 * self.min_cell_voltage * self.stack.cell_count
+            or plan.rate > _TOLERATED_RATE * self._rate_limit
+            or outputs[0] > _TOLERATED_POWER * self.power_setpoint
         )
 
     def _plan(self, planner: LocalPlanner, situation: Situation) -> NextMove | None:
@@ -187,17 +378,28 @@ class MultilinearMpcPower(MultilinearMpc):
         limit then starves it, and the bank is too far off for the nonlinear check to converge.
         """
         plan = super()._plan(planner, situation)
+        if plan and not plan.quiet and any(self._lags):
+            allowed = max(situation.max_rate - self._timing_error(plan), 0.5 * situation.max_rate)
+            if allowed < 0.99 * situation.max_rate:
+                situation.max_rate = allowed
+                plan = super()._plan(planner, situation)
         for _ in range(_RETREATS):
             if plan is None or not self._is_rash(plan):
                 break
             situation.upper[0, 2] = self.command[2] + 0.5 * plan.move[2]
             if plan := super()._plan(planner, situation):
                 plan.limited = True
+        self.was_quiet = bool(plan and plan.quiet)
+        if plan and abs(self._target - self.power_setpoint) > 0.01 * self.power_setpoint:
+            plan.limited = True
         return plan
 
+    def _coming_current(self) -> float:
+        return float(self.actuators[2].level if self.sensors["current"].rejecting else self.current)
+
     def _made_safe(self, command: Array) -> Array:
-        current = min(max(command[2], self.min_current), self._most_current)
-        least = self._flows_for(max(current, self.command[2], self.current))
+        current = min(max(command[2], self.min_current), self._most_current, self._fed_current)
+        least = self._flows_for(max(current, self._carried))
         return np.append(np.minimum(np.maximum(command[:2], least), self._most_flows), current)
 
     def _saturated(self) -> bool:

@@ -1,17 +1,20 @@
 """MultilinearMpcVoltage: the stack holds a DC voltage under a changing load."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from controllers.multilinear.actuators import lagged
 from controllers.multilinear.bank import inputs_for_voltage
 from controllers.multilinear.buffer import Buffer, buffer_integrator, drive_of, terminals
 from controllers.multilinear.core import MultilinearMpc
+from controllers.multilinear.headroom import UNLIMITED, Headroom
 from controllers.multilinear.planner import BankTuning, LocalPlanner, Situation
 from controllers.multilinear.ringing import Ringing
-from controllers.toolbox.stack_observer import StackObserver
+from controllers.multilinear.windows import pieces
 from controllers.toolbox.stacks import Stack, StackPoint
 from fmus.declarations import Input, Output, Parameter, State
 from fmus.numerics.arrays import Array
@@ -31,12 +34,18 @@ _LOOP_STEPS = 2.5  # from the stack's voltage through capacitor and limiter to i
 _LATEST_MOVE = 0.9  # of a sample: the model has every move arrive before the next sample
 _RATE_PENALTY, _NEAR_RATE_PENALTY, _CALM_RATE_PENALTY = 100.0, 1000.0, 10.0  # per K/s
 _STARVATION_PENALTY = 1e4  # per scale of flow
+# A capacitor lets the stack idle while the bus falls, but then nothing can stop it from cooling too fast.
+_LEAST_SHARE, _IDLING_PENALTY = 0.6, 20.0  # of the load or min_bank_current; per A below that
+_LOAD_STEP = 0.02  # of max_bank_current: a load that changes by more is answered at once
+_SHORTEST = 0.25  # of a sample, from one such answer to the next
+_TRIAL = 1.5  # samples for which the stack must bear the available current
 
 
 class MultilinearMpcVoltage(MultilinearMpc):
     """Multilinear MPC of voltage, moving fuel and air under a measured load (Horálek 2015, section 5.2).
 
-    Wire its flows and the current through a FlowLimiter, which covers load steps between its samples.
+    Wire its flows and the current through a FlowLimiter, which feeds a load step at once, and holds back
+    what is beyond `available_current`. A load step sets off a sample, and the clock runs on from there.
     With a Supercapacitor in parallel, wire that block's buffer outputs to the inputs of the same names,
     and the model takes the capacitor in.
     """
@@ -52,6 +61,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
         0.0, "s", "Step at which the capacitor, the limiter and the stack exchange values", min=0, max=1e9
     )
 
+    available_current = Output("A", "The most current that the stack can take at once", nominal=100)
     off_bank_samples: int = Output("", "Samples so far from the bank that it was not used", integer=True)
 
     bank_voltage = Parameter(220.0, "V", "Voltage of the bank's models", source=_STEADY, min=0.1, max=1e5)
@@ -78,11 +88,18 @@ class MultilinearMpcVoltage(MultilinearMpc):
     )
 
     integrator = State()  # of the stack with its capacitor
-    previous_command = State()
+    headroom = State()
+    brought_forward = State()  # s by which load steps have advanced the clock: in all, and at the last sample
+    past_rises = State()  # times before the last sample, and the temperatures there less that at it
     start_current = State()  # what the stack carries just after the last sample
     ringing = State()
     readings = State()  # time, stack current and load current at each host step since then
     charge_voltage = State()  # the capacitor's, as estimated from the charge that it took
+
+    def from_format_1(self, saved: dict[str, Any]) -> dict[str, Any]:
+        flows = saved["previous_command"]["array"]
+        states = [dict.fromkeys(("level", "command", "expected"), flow) for flow in flows]
+        return saved | {"actuators": [{"object": state} for state in states]}
 
     def design(self) -> None:
         super().design()
@@ -170,13 +187,14 @@ class MultilinearMpcVoltage(MultilinearMpc):
         return [max(x, share * point.rest.state[i]) if i in reactants else x for i, x in enumerate(state)]
 
     def _prediction_model(self, model: LinearModel, buffer: Buffer | None) -> LinearModel:
-        """From fuel and air to voltage, fuel utilisation, the spare flows if buffered, and temperature."""
+        """From fuel and air to voltage, fuel utilisation, the reserves if buffered, and temperature."""
         if buffer is None:
             a, b, c, d = model
-            return LinearModel(a, b[:, :2], c[[1, 2, 0]], d[[1, 2, 0], :2])
+            return lagged(LinearModel(a, b[:, :2], c[[1, 2, 0]], d[[1, 2, 0], :2]), self._lags, [1])
         a, b, c, d = buffer.augmented(model)
-        needed = np.outer(self._least_per_amp, np.eye(len(a))[-1])  # eq. 5.29, for both gases
-        return LinearModel(a, b, np.vstack([c[1:3], -needed, c[0]]), np.vstack([d[1:3], np.eye(2), d[0]]))
+        spare = np.outer([*-self._least_per_amp, 1.0], np.eye(len(a))[-1])  # eq. 5.29, for both gases
+        c, d = np.vstack([c[1:3], spare, c[0]]), np.vstack([d[1:3], np.eye(3, 2), d[0]])
+        return lagged(LinearModel(a, b, c, d), self._lags, [1])
 
     def _tuning(self, buffer: Buffer | None) -> BankTuning:
         size, calm = self.size, self._calm
@@ -184,6 +202,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
         # The moves spread over the horizon, or holding the flows would itself break the rate limit.
         spread = np.geomspace(1, _LAST_MOVE * self.horizon, self.control_horizon) - 1
         penalty = _RATE_PENALTY if calm == 1.0 else _CALM_RATE_PENALTY
+        reserves = [*(_STARVATION_PENALTY / move_scales).tolist(), _IDLING_PENALTY / size.current]
         return BankTuning(
             period=self.sample_time,
             delay=self._move_delay,
@@ -197,17 +216,23 @@ class MultilinearMpcVoltage(MultilinearMpc):
             near_rate_penalty=_NEAR_RATE_PENALTY if calm == 1.0 and self.nonlinear_check else penalty,
             temperature_penalty=30.0,
             input_rows=np.eye(2),
-            reserve_penalties=() if buffer is None else (_STARVATION_PENALTY / move_scales).tolist(),
+            reserve_penalties=() if buffer is None else reserves,
         )
 
     def initialise(self) -> None:
         # Hosts iterate this with the plant. The measured temperature tells which air flow the stack has
         # at present, and a Newton step from there leads to the one that gives the setpoint.
         stack, current = self.stack, max(self.current, 0.0)
-        least = self._flows_for(current)
+        if self.enabled < 0.5:
+            inputs = self._taken_over(current)
+            self._start(np.array(inputs[:2]), inputs)
+            return
+        least = np.maximum(self._least_per_amp * current, self._least_flows)
         fuel_flow = stack.fuel_per_amp * current / self.target_fuel_utilization
         fuel_flow = min(max(fuel_flow, least[0]), self.max_fuel_flow)
-        inputs = StackInputs(fuel_flow, least[1], current, self.fuel_temperature, self.air_temperature)
+        inputs = StackInputs(
+            fuel_flow, min(least[1], self.max_air_flow), current, self.fuel_temperature, self.air_temperature
+        )
         air_flow = min(max(self._cooling_air(inputs), least[1]), self.max_air_flow)
         gain = max(float(np.interp(current, self._currents, self._air_gains)), 10.0 * self.size.voltage)
         # Where that would be too hot, the rest is at the temperature limit instead.
@@ -217,19 +242,31 @@ class MultilinearMpcVoltage(MultilinearMpc):
         change = max((self.voltage_setpoint - self.voltage) / gain, too_hot)
         air_flow *= math.exp(min(max(change, -0.3), 0.3))
         command = np.array([fuel_flow, min(max(air_flow, least[1]), self.max_air_flow)])
-        self.previous_command, self.start_current = command, current
-        self.readings, self.charge_voltage = [], self.voltage
-        self.ringing, self.off_bank_samples = Ringing(), 0
-        self.integrator = buffer_integrator(stack.model, self.size)
         self._start(command, inputs._replace(air_flow=float(command[1])))
+
+    def _start(self, command: Array, inputs: StackInputs) -> None:
+        self.brought_forward, self.off_bank_samples = [0.0, 0.0], 0
+        super()._start(command, inputs)
+
+    def _begin(self, command: Array, inputs: StackInputs) -> None:
+        super()._begin(command, inputs)
+        self.start_current, self.readings, self.charge_voltage = inputs.current, [], self.voltage
+        self.ringing, self.past_rises = Ringing(), [[0.0], [0.0]]
+        self.integrator = buffer_integrator(self.stack.model, self.size)
+        self.headroom = Headroom(self.min_cell_voltage * self.stack.cell_count)
+
+    def follow(self) -> None:
+        super().follow()
+        self.available_current = UNLIMITED
+
+    def restart(self) -> None:
+        inputs = self._taken_over(max(self.current, 0.0))
+        self._begin(np.array(inputs[:2]), inputs)
 
     def _cooling_air(self, inputs: StackInputs) -> float:
         """The air flow that balances the heat at the measured temperature and voltage."""
-        observer, model = (
-            StackObserver(self.stack, self.sample_time, self.observer_time_constant),
-            self.stack.model,
-        )
-        observer.start(inputs, self.voltage, self.temperature)
+        observer, model = self._new_observer(), self.stack.model
+        observer.start(inputs, self.voltage, self._first_temperature)
         surplus = (observer.at(inputs).voltage - self.voltage) * inputs.current - observer.extra_heat
         more = 0.01 * inputs.air_flow
         cooling = (
@@ -243,30 +280,60 @@ class MultilinearMpcVoltage(MultilinearMpc):
         if self._buffer is not None:
             # A straight line from here has the same mean over the sample as the exponential has.
             lag = 2.0 * self._buffer_time + 1.0 - 1.0 / math.tanh(0.5 / self._buffer_time)
-        return max(lag * self.current + (1.0 - lag) * self.load_current, 0.0)
+        return float(
+            min(max(lag * self.current + (1.0 - lag) * self.load_current, 0.0), self.headroom.current)
+        )
 
-    def _fed(self, command: Array, current: float) -> list[float]:
-        """The flows as the limiter will pass them, and the current."""
-        return [*np.maximum(command, self._least_per_amp * current).tolist(), current]
+    def _fed(self, flows: Sequence[float], current: float) -> list[float]:
+        """The flows and the current as the limiter passes them: it raises ideal flows, and awaits others."""
+        needs = list(zip(flows, self._least_per_amp.tolist(), self._lags, strict=True))
+        if self._buffer is None:
+            current = min([current, *(flow / per_amp for flow, per_amp, lag in needs if lag)])
+        return [*(flow if lag else max(flow, per_amp * current) for flow, per_amp, lag in needs), current]
 
-    def _fed_inputs(self, command: Array, current: float) -> StackInputs:
-        return self.observer.completed(self._coming_inputs(self._fed(command, current)))
+    def _fed_inputs(self, flows: Sequence[float], current: float) -> StackInputs:
+        return self.observer.completed(self._coming_inputs(self._fed(flows, current)))
 
-    def _outputs(self, point: StackPoint, command: Array, current: float) -> Array:
+    def _outputs(self, point: StackPoint, command: Array, flows: Sequence[float], current: float) -> Array:
         """The prediction model's outputs."""
         # The bank's linearised utilisation is at its target exactly when the true one is.
         utilization_error = self._active.model.d[2, :3] @ [*command, current]
-        spare = [] if self._buffer is None else command - self._least_per_amp * current
+        spare = []
+        if self._buffer is not None:
+            least = min(_LEAST_SHARE * min(self.load_current, self.min_bank_current), 1.03 * self.current)
+            spare = [*(np.array(flows) - self._least_per_amp * current), current - least]
         return np.array([point.voltage, utilization_error, *spare, point.temperature])
 
+    @property
+    def sample_instant(self) -> float:
+        return float(super().sample_instant - self.brought_forward[0])
+
     def step(self, duration: float) -> None:
-        self.readings.append([self.time, max(self.current, 0.0), self.load_current])
+        if self.is_running:
+            self.readings.append([self.time, max(self.current, 0.0), self.load_current])
+            stepped = abs(self.load_current - self.readings[0][2]) > _LOAD_STEP * self.max_bank_current
+            if stepped and self.nonlinear_check and self.move_due == math.inf and duration:
+                self._sample_now()
         super().step(duration)
 
-    def _past_currents(self) -> tuple[list[float], float]:
+    def _sample_now(self) -> None:
+        early, (total, last) = self.sample_instant - self.time, self.brought_forward
+        elapsed = 1.0 - early / self.sample_time
+        if 1e-6 + (_SHORTEST if last else 0.0) < elapsed < 1.0 - 1e-6:
+            self.brought_forward = [total + early, -early]
+
+    def _past_pieces(self) -> list[float]:
+        """Those of the last sample, which a load step may have cut short."""
+        early = max(-self.brought_forward[1], 0.0)
+        self.brought_forward = [self.brought_forward[0], early]
+        if not early:
+            return self._pieces
+        return pieces(self.sample_time - early, min(self._move_delay, self.sample_time - early))
+
+    def _past_currents(self, spans_to_marks: list[float]) -> tuple[list[float], float]:
         """The stack's mean current from mark to mark of the last sample, and the charge stored."""
         end = self.sample_instant
-        start, snap = end - self.sample_time, 1e-6 * self.sample_time
+        start, snap = end - sum(spans_to_marks), 1e-6 * self.sample_time
         earlier = [reading for reading in self.readings if reading[0] <= start + snap]
         times, currents, loads = np.array(
             [
@@ -277,8 +344,8 @@ class MultilinearMpcVoltage(MultilinearMpc):
         ).T
         spans = np.diff(times)
         charges = np.append(0.0, np.cumsum(0.5 * (currents[1:] + currents[:-1]) * spans))
-        shares = np.diff(np.interp(start + np.cumsum([0.0, *self._pieces]), times, charges))
-        means = np.maximum(shares, 0.0) / np.maximum(self._pieces, snap)
+        shares = np.diff(np.interp(start + np.cumsum([0.0, *spans_to_marks]), times, charges))
+        means = np.maximum(shares, 0.0) / np.maximum(spans_to_marks, snap)
         return means.tolist(), float(charges[-1] - loads[:-1] @ spans)
 
     def _estimate_bus(self, charge: float, voltage: float) -> float:
@@ -296,28 +363,55 @@ class MultilinearMpcVoltage(MultilinearMpc):
         self.charge_voltage += gain * (voltage - drop - self.charge_voltage)
         return float(self.charge_voltage + drop)
 
+    def _estimate(self) -> float:
+        """Move the estimate on to now, and return the charge that the capacitor took meanwhile."""
+        spans = self._past_pieces()
+        currents, charge = self._past_currents(spans)
+        flows = zip(*self._past_flows(spans), strict=True)
+        past = [
+            self._past_inputs(self._fed(each, current))
+            for each, current in zip(flows, [*currents, max(self.current, 0.0)], strict=True)
+        ]
+        points, elapsed = self.observer.simulate(list(zip(past, [*spans, 0.0], strict=True))), sum(spans)
+        self._correct(points[-1], past[-1], self._reading("voltage", points[-1].voltage), elapsed)
+
+        # The windows reach back a whole sample, and so into the one before a short one.
+        temperatures = self._temperatures(points)
+        rises, (times, earlier) = temperatures - temperatures[-1], self.past_rises
+        times = np.append(np.subtract(times, elapsed), np.cumsum(spans) - elapsed)
+        rises = np.append(np.add(earlier, rises[0] - spans[0] * self._warming(points[0])), rises)
+        marks = np.cumsum(self._pieces) - self.sample_time
+        self.past_rises = [marks.tolist(), np.interp(marks, times, rises).tolist()]
+        return charge
+
+    def _warming(self, point: StackPoint) -> float:
+        return float(self._active.model.c[0] @ point.slope)
+
+    def _find_headroom(self, now: StackPoint, flows: list[float]) -> None:
+        def trial(current: float) -> StackPoint:
+            fuel_flow = self._boosted_fuel(now, current, self.load_current)
+            fed = fuel_flow, max(flows[1], self._least_per_amp[1] * current)
+            return self.observer.trial(self._coming_inputs([*fed, current]), _TRIAL * self.sample_time)
+
+        most = float(min(self._most_flows / self._least_per_amp))
+        self.headroom.update(now, max(self.current, 0.0), self.load_current, most, trial)
+
     def _observe(self) -> tuple[LocalPlanner, Situation]:
         observer, measured, buffer = self.observer, max(self.current, 0.0), self._buffer
-        points, charge = [], 0.0
-        if self.sample_count:
-            currents, charge = self._past_currents()
-            pieces = self._one_sample(self.previous_command, self.command)
-            past = [
-                (self._past_inputs(self._fed(flows, mean)), duration)
-                for (flows, duration), mean in zip(pieces, currents, strict=True)
-            ]
-            present = self._past_inputs(self._fed(self.command, measured))
-            points = observer.update([*past, (present, 0.0)], self.voltage, self.temperature)
-        if self.ringing.is_found(self.previous_command[1], self.command[1]):
+        air_before = self.actuators[1].command
+        charge = 0.0 if self._is_first_sample else self._estimate()
+        if self.ringing.is_found(air_before, self.command[1]):
             self.warn(
                 f"the air flow swings back and forth at {self.sample_instant:g} s, so the moves are made "
                 "smaller and the rate limit softer: shorten the steps in the loop, or wire buffer_step"
             )
-        self.previous_command, self.start_current = self.command, self._coming_current()
-        self.readings = self.readings[-1:]
+        flows = [actuator.present for actuator in self.actuators]
+        if buffer is None:  # what a capacitor does not supply, nothing can hold back
+            self._find_headroom(observer.at(self._coming_inputs([*flows, measured])), flows)
+        self.start_current, self.readings = self._coming_current(), self.readings[-1:]
 
-        current = self.start_current if buffer is None else measured
-        inputs = self._coming_inputs([*self.command.tolist(), current])
+        current = self._fed(flows, self.start_current)[2] if buffer is None else measured
+        inputs = self._coming_inputs([*flows, current])
         now = observer.at(inputs)
         (_, _, c, d), planner = self._model_and_planner(now, inputs)
         slope = list(now.slope)
@@ -326,41 +420,54 @@ class MultilinearMpcVoltage(MultilinearMpc):
             slope.append(buffer.current_slope(c[1] @ slope, -d[1, 2], current - self.load_current))
         lower = np.tile(self._flows_for(current if buffer is None else 0.0), (self.control_horizon, 1))
         lower[0] = self._flows_for(self.start_current)
-        outputs = self._outputs(now, self.command, current)
+        lower[0, 0] = max(lower[0, 0], self._boosted_fuel(now, self.start_current, self.load_current))
+        outputs = self._outputs(now, self.command, flows, current)
         self._bus_offset = self._estimate_bus(charge, outputs[0]) - outputs[0]
         outputs[0] += self._bus_offset
         return planner, Situation(
-            slope=np.array(slope),
+            slope=np.array([*slope, *self._lag_slopes()]),
             outputs=outputs,
             targets=np.array([self.voltage_setpoint, 0.0]),
             inputs=self.command,
             lower=lower,
             upper=np.tile(self._most_flows, (self.control_horizon, 1)),
+            min_temperature=self.min_temperature,
             max_temperature=self.max_temperature,
-            max_rate=self.max_temperature_rate,
-            past_temperatures=self._temperatures(points or [now] * len(self._pieces)),
+            max_rate=self._rate_limit,
+            past_temperatures=np.resize(self.past_rises[1], len(self._pieces)),
         )
 
     def _outputs_after(self, command: Array) -> tuple[Array, Array]:
         buffer, observer = self._buffer, self.observer
-        before, after = (partial(self._fed_inputs, flows) for flows in (self.command, command))
+        flows = list(zip(*self._coming_paths(command), strict=True))
         if buffer is None:
-            current = self.start_current
-            points = observer.simulate(self._one_sample(before(current), after(current)))
-            return self._outputs(points[-1], command, current), self._temperatures(points)
+            inputs = [self._fed_inputs(each, self.start_current) for each in flows]
+            durations = [*self._pieces, 0.0] if any(self._lags) else self._pieces
+            points = observer.simulate(list(zip(inputs, durations, strict=False)))
+            return self._outputs(points[-1], command, flows[-1], inputs[-1].current), self._temperatures(
+                points
+            )
 
+        before, *_, after = feeds = [partial(self._fed_inputs, each) for each in flows]
         current, temperatures = max(self.current, 0.0), []
         drive = drive_of(self._terminals, observer.state, before(current))[1]
         state = [*observer.state, drive, current]
-        for inputs, duration in self._one_sample(before, after):
+        for inputs, duration in zip(feeds, self._pieces, strict=False):
             equations = buffer.equations(self._terminals, inputs, self.load_current)
             state = self.integrator.advance(equations, state, duration)
             temperatures.append(state[-3])
         *state, delayed, current = state
-        outputs = self._outputs(observer.at(after(max(current, 0.0)), state), command, current)
+        outputs = self._outputs(observer.at(after(max(current, 0.0)), state), command, flows[-1], current)
         # The bus's voltage, not the stack's.
         outputs[0] += self._bus_offset - buffer.delay * (delayed - drive)
         return outputs, np.array(temperatures)
 
     def _made_safe(self, command: Array) -> Array:
         return np.minimum(np.maximum(command, self._flows_for(self._coming_current())), self._most_flows)
+
+    def _saturated(self) -> bool:
+        return super()._saturated() or self.load_current > self.headroom.current
+
+    def apply(self) -> None:
+        super().apply()
+        self.available_current = float(self.headroom.current)

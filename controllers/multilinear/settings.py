@@ -1,0 +1,80 @@
+"""The parameters that the power and voltage controllers share."""
+
+from fmus.declarations import Parameter, Record
+from fmus.plant import ports
+
+THESIS = "Horálek section 5.1.4"
+
+
+def lag_parameter(what: str) -> float:
+    return Parameter(0.0, "s", f"Lag of the {what} behind its command", min=0, max=1e3)
+
+
+class MultilinearSettings(Record):
+    sample_time = Parameter(1.0, "s", "Sample time", source=THESIS, min=0.01, max=60)
+    computation_delay = Parameter(0.05, "s", "Time from a sample to its move", source=THESIS, min=0, max=60)
+    actuator_delay = Parameter(
+        0.05,
+        "s",
+        "Further time that the model allows for a move to reach the stack",
+        source="chosen: one step of the block in between",
+        min=0,
+        max=60,
+    )
+    max_temperature_rate = Parameter(
+        0.2, "K/s", "Limit on the mean rate over a sample time; large is off", source=THESIS, min=1e-3,
+        max=1e6, tunable=True,
+    )  # fmt: skip
+    max_temperature = Parameter(
+        1500.0, "K", "Temperature limit", source=THESIS, min=500, max=3000, tunable=True
+    )
+    min_temperature = Parameter(
+        800.0, "K", "The stack is kept above this", source="chosen: below any cell's working range",
+        min=500, max=3000, tunable=True,
+    )  # fmt: skip
+    min_cell_voltage = Parameter(
+        0.45, "V", "The current is held back to keep a cell above this",
+        source="chosen: below the power peak of most cells", min=0.31, max=1.2,
+    )  # fmt: skip
+    model_margin = Parameter(
+        0.0, "1", "Share by which the stack may differ from the model, with the rate limit still held",
+        min=0, max=0.6,
+    )  # fmt: skip
+    voltage_tolerance = Parameter(
+        0.02, "V", "A cell that is further below the model than this is taken to have poor fuel",
+        source="chosen: about a fifth of the ohmic loss at full load", min=0, max=1,
+    )  # fmt: skip
+    max_enrichment = Parameter(0.35, "1", "Largest share of fuel that is added for that", min=0, max=1)
+    fuel_lag = lag_parameter("fuel flow")
+    air_lag = lag_parameter("air flow")
+    max_fuel_utilization = Parameter(0.9, "1", "Limit on fuel utilisation", source=THESIS, min=0.1, max=0.99)
+    max_air_utilization = Parameter(0.8, "1", "Limit on air utilisation", source=THESIS, min=0.05, max=0.99)
+    min_fuel_flow = Parameter(0.02, "mol/s", "Smallest fuel flow", min=1e-9, max=1e4)
+    max_fuel_flow = Parameter(3.0, "mol/s", "Largest fuel flow", min=1e-9, max=1e4)
+    min_air_flow = Parameter(0.1, "mol/s", "Smallest air flow", min=1e-9, max=1e4)
+    max_air_flow = Parameter(30.0, "mol/s", "Largest air flow", min=1e-9, max=1e4)
+    nonlinear_check = Parameter(
+        True, "", "Check each move on the nonlinear model; false gives the published controller", tunable=True
+    )
+    min_bank_current = Parameter(
+        100.0, "A", "Lowest current the bank covers", source=THESIS, min=1e-3, max=1e5
+    )
+    max_bank_current = Parameter(
+        500.0, "A", "Highest current the bank covers", source=THESIS, min=1e-3, max=1e5
+    )
+    max_gap = Parameter(
+        0.2, "1", "Largest gap from an operating point to its model", source="chosen; the thesis has 0.17",
+        min=0.02, max=1,
+    )  # fmt: skip
+    switching_hysteresis = Parameter(
+        0.01, "1", "How far past a boundary the model changes, as a share of max_bank_current", min=0, max=1
+    )
+    bank_inlet_temperature = Parameter(
+        ports.INLET_TEMPERATURE,
+        "K",
+        "Inlet temperature of the bank's models",
+        source=THESIS,
+        min=500,
+        max=2000,
+    )
+    observer_time_constant = Parameter(5.0, "s", "How fast the disturbances are estimated", min=0.01, max=1e4)
