@@ -175,7 +175,7 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
             yield Unused("early_switch", ["release_time"])
         if not self.target_temperature:
             gains = ["temperature_gain", "temperature_integral_gain", "temperature_derivative_gain"]
-            yield Unused("target_temperature", gains)
+            yield Unused("target_temperature", [*gains, "cooling_current", "cooling_slope"])
 
     def _stack_equations(self) -> Stack:
         others = [name for group in self.other_stacks() for name in group.names]
@@ -253,7 +253,12 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
         # Air that purges an idle stack says nothing of what the load will need.
         loaded = self._load > _LOWEST_LOAD * self.design_current
         ratio = self.air_flow / self._least_air(self._load) if loaded else 1.0
-        start_cooling(self.cooling, ratio, self.seen_temperature - self.target_temperature)
+        start_cooling(
+            self.cooling,
+            ratio,
+            self.seen_temperature - self.target_temperature,
+            self.expected_cooling(self._load),
+        )
         self.observer = ExtendedObserver(self.sample_time, self.observer_bandwidth, self._voltage)
         self.filter_state = self._filter.rest() if self._filter else None
         self.last_current = self._load
@@ -346,7 +351,13 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
         least, ratio = self._least_air(self._load), 1.0
         if self.target_temperature:
             excess = self.seen_temperature - self.target_temperature
-            ratio = cooling_ratio(self.cooling, excess, self.max_air_flow / least, self.temperature_is_lost())
+            ratio = cooling_ratio(
+                self.cooling,
+                excess,
+                self.expected_cooling(self._load),
+                self.max_air_flow / least,
+                self.temperature_is_lost(),
+            )
         self.air_flow = clip(max(ratio * least, self.air_floor), self.min_air_flow, self.max_air_flow)
 
     def _move_fuel(self) -> Status:

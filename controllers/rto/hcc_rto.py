@@ -28,6 +28,7 @@ _MISSED = 0.01  # a plan that ends further than this share from the demand is re
 _MOST_POWER_BIAS = 0.5  # as a share of the demand
 _MOST_VOLTAGE_BIAS = 0.2  # V
 _MOST_TEMPERATURE_BIAS = 200.0  # K
+_ON_TARGET = 3.0  # K
 _COLLAPSE = 0.1  # V; this far below min_cell_voltage the current is cut, whatever the plan
 _BLOWERS = {
     "HydrogenStack": "hydrogen_blower_coefficient",
@@ -318,7 +319,7 @@ class HccRto(
         """Whether a new optimum was found."""
         self.optimized_demand, self.optimized_at = self.power_setpoint, self.sample_instant
         optimiser = Optimiser(self.problem, self._inlets, self.modifiers, self.power_setpoint)
-        optimum = optimiser.solve()
+        optimum = optimiser.solve(self._present_command() if self._flows.min() > 0.0 else None)
         if optimum is None:
             self.optimum_status = int(Status.FALLBACK)
             optimum = optimiser.described(self.optimal_command)
@@ -358,8 +359,10 @@ class HccRto(
 
     def _cooled_optimum(self) -> Array:
         """With the optimum's air alone, the temperature would take as long as the stack takes to settle."""
-        temperature = self.seen_temperature
-        excess = temperature - min(max(temperature, self.problem.warm), self.problem.hot)
+        temperature, warm, hot = self.seen_temperature, self.problem.warm, self.problem.hot
+        if abs(self.optimal_temperature - warm) < _ON_TARGET:  # or the air would not rest at the optimum's
+            warm, hot = self.optimal_temperature, hot + self.optimal_temperature - warm
+        excess = temperature - min(max(temperature, warm), hot)
         if self.temperature_is_lost():
             excess = 0.0
         change = round(

@@ -58,13 +58,16 @@ class Optimiser:
         """A command near `share` of the demand, with gas to spare."""
         return self._problem.allowed(share * self._current * np.append(1.2 * self._problem.least_per_amp, 1))
 
-    def solve(self) -> Optimum | None:
-        """None if no steady state inside the limits was found."""
-        for share in (1.0, 0.3):
+    def solve(self, near: Array | None = None) -> Optimum | None:
+        """None if no steady state inside the limits was found. `near` is a command to try first."""
+        starts = [self.cautious_start(), self.cautious_start(0.3)]
+        if near is not None and 0.5 < near[CURRENT] / self._current < 2.0:
+            starts.insert(0, near)
+        for start in starts:
             # The model may have no steady state at some trial point.
             with suppress(ArithmeticError, ValueError):
                 idle = self._current == self._problem.lowest[CURRENT]
-                optimum = self._solve_from(self.cautious_start(share), idle)
+                optimum = self._solve_from(start, idle)
                 if optimum is not None and not idle and self._excess[POWER] > _NEAR:
                     optimum = self._solve_from(self.cautious_start(0.0), idle=True)
                 if optimum is not None:

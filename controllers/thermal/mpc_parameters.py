@@ -45,7 +45,7 @@ class ThermalMpcParameters(_Stacks, BopParameters, _Converter):  # type: ignore[
     volumes = Parameter(10, "1", "Volumes of the Kalman filter and the 1D prediction", min=2, max=30)
     sample_time = Parameter(1.0, "s", "Sample time", source="de Lange Table 4", min=0.05, max=60)
     horizon = Parameter(20, "1", "Samples predicted", source="de Lange Table 4", min=4, max=500)
-    outlook = Parameter(512.0, "s", "How far past the horizon the outlet is followed", min=1, max=2000)
+    outlook = Parameter(512.0, "s", "How far past the horizon the outlet is followed", min=1, max=1e5)
     preview_time = Parameter(
         20.0,
         "s",

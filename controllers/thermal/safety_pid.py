@@ -21,6 +21,7 @@ from fmus.physics.feed import FeedParameters
 from fmus.unused import Unused
 
 _WARMING_FUEL = 0.25  # the share of fuel that is added at min_temperature
+_LARGEST_MOVE = 0.04  # of max_current, in one sample
 _LOSS_LAG = 30.0  # s
 # With long samples a command shows in the measurements some four samples later, which bounds an integral.
 _MOST_GAIN_PER_SAMPLE = 0.1
@@ -100,7 +101,12 @@ class SafetyPid(GovernorParameters, PlantController):
         # Air that purges an idle stack says nothing of what the load will need.
         least = self.air_for(max(self.fuel_flow, self.fuel_for(self.min_current)))
         ratio = self.air_flow / least if self.current_setpoint >= self.min_current else 1.0
-        start_cooling(air, ratio, self.seen_temperature - self.target_temperature)
+        start_cooling(
+            air,
+            ratio,
+            self.seen_temperature - self.target_temperature,
+            self.expected_cooling(self.current_setpoint),
+        )
         self.governor.waiting, self.lost_current = 0.0, self._lost_current()
 
     def _richness(self) -> float:
@@ -124,6 +130,8 @@ class SafetyPid(GovernorParameters, PlantController):
         _, fuel, air = self.loops
         governor, current, last = self.governor, self.seen_current, self.current_setpoint
         rate = self.max_current_rate
+        if self.feed_forward:  # gas that is some samples late must still be near what the current needs
+            rate = min(rate, _LARGEST_MOVE * self.max_current / self.sample_time)
         low, high = governor.load_range(last + governor.waiting, rate, current, self.seen_temperature)
         load = self._load(low, high)
 
@@ -146,7 +154,9 @@ class SafetyPid(GovernorParameters, PlantController):
 
         least = self.air_for(wanted)
         excess = self.seen_temperature - self.target_temperature
-        ratio = cooling_ratio(air, excess, self.most_air / least, self.temperature_is_lost())
+        ratio = cooling_ratio(
+            air, excess, self.expected_cooling(load), self.most_air / least, self.temperature_is_lost()
+        )
         ahead = self.air_for(wanted + rise * self.air_lead / self.sample_time)
         self.air_flow = max(min(max(ratio * least, ahead), self.most_air), self.air_floor)
         return Status.OK if low < load < high and governor.waiting <= 1e-9 * load else Status.LIMITED

@@ -31,6 +31,12 @@ class GovernorParameters(Record):
     temperature_gain = gain_parameter(0.06, "1/K", "Added air, over the least air, per temperature error")
     temperature_integral_gain = gain_parameter(5e-5, "1/(K.s)", "Its integral gain")
     temperature_derivative_gain = gain_parameter(4.0, "s/K", "Its derivative gain, filtered over 10 s")
+    cooling_current = Parameter(
+        0.0, "A", "Current above which air is added ahead of the temperature", min=0, max=1e5
+    )
+    cooling_slope = Parameter(
+        0.0, "1/A", "That air, over the least air, for each ampere more", min=0, max=1e3
+    )
 
     def cooling_loop(self, period: float) -> Pid:
         """From the temperature's excess to the air over its least."""
@@ -41,15 +47,18 @@ class GovernorParameters(Record):
             tracking_time=self.temperature_gain / max(self.temperature_integral_gain, 1e-12),
         )  # fmt: skip
 
+    def expected_cooling(self, load: float) -> float:
+        return self.cooling_slope * max(load - self.cooling_current, 0.0)
+
     def chill(self, temperature: float) -> float:
         """From 0 at `derating_band` above the lowest temperature to 1 at it."""
         return min(max(1.0 + (self.min_temperature - temperature) / self.derating_band, 0.0), 1.0)
 
 
-def start_cooling(loop: Pid, ratio: float, excess: float) -> None:
+def start_cooling(loop: Pid, ratio: float, excess: float, expected: float) -> None:
     """A stack that is too cold must not start with an integral that keeps it so."""
-    loop.start(ratio, excess)
-    loop.integral = min(loop.integral, ratio)
+    loop.start(ratio, excess, expected)
+    loop.integral = min(loop.integral, max(ratio - expected, 1.0))
 
 
 def air_ratio_at_rest(ratio: float, excess: float) -> float:
@@ -57,10 +66,10 @@ def air_ratio_at_rest(ratio: float, excess: float) -> float:
     return max(ratio * math.exp(excess / 1000.0), 1.0)
 
 
-def cooling_ratio(loop: Pid, excess: float, most: float, is_blind: bool) -> float:
+def cooling_ratio(loop: Pid, excess: float, expected: float, most: float, is_blind: bool) -> float:
     """While the temperature is not known, the integral waits."""
     integral = loop.integral
-    ratio = loop.update(excess, 1.0, max(most, 1.0))
+    ratio = loop.update(excess, 1.0, max(most, 1.0), expected)
     if is_blind:
         loop.integral = integral
     return ratio
