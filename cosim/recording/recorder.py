@@ -21,7 +21,7 @@ from cosim.recording.steps import WindowRate, step_of
 from cosim.recording.thinning import Thinner
 from fmus.numerics.arrays import Array
 
-_CHUNK_VALUES = 500_000  # of every step's rows, held before they are judged
+_CHUNK_VALUES, _CHUNK_ROWS = 500_000, 5000  # the most of every step's rows held before they are judged
 
 
 class Recorder:
@@ -31,6 +31,7 @@ class Recorder:
         system, scoring = scenario.system, scenario.scoring
         self._columns, self._file, self._system = columns, file, system
         self._rows, self._steps = array("d"), array("d")
+        self._chunk_size = min(_CHUNK_VALUES, _CHUNK_ROWS * len(columns))
         self._rates = {variable: WindowRate(scoring.table.rate_window) for variable in scoring.rates}
         self._last_row = np.empty((0, len(columns)))
         self._judged_until: float | None = None  # s; the row of this time begins the next chunk again
@@ -55,7 +56,7 @@ class Recorder:
     def watch(self, row: Buffer) -> None:
         steps = self._steps
         steps.frombytes(row.cast("B"))
-        if len(steps) > _CHUNK_VALUES:
+        if len(steps) > self._chunk_size:
             self._judge_steps()
 
     def flush(self) -> None:
