@@ -24,13 +24,14 @@ from cosim.arguments import (
     table_path,
     with_paths,
 )
+from cosim.building import built_fmus
 from cosim.calibration import calibrate_file
 from cosim.calibration.output import FIT_COLUMNS, estimates, fit_rows
 from cosim.catalogue import FMUS, model_of, scenario_summary, shipped_scenarios
 from cosim.checking import checked
 from cosim.errors import InputError as InputError
 from cosim.errors import RunError as RunError
-from cosim.export import export_scenario
+from cosim.export import export_host_warning, export_scenario
 from cosim.fmu_loader.file import is_path, open_fmu
 from cosim.fmu_loader.user_blocks import models_named
 from cosim.identification import identify_file
@@ -46,7 +47,7 @@ from cosim.study.compare import contenders, run_comparison
 from cosim.study.job import Job, check_timeout
 from cosim.study.plan import SweepPlan
 from cosim.study.pool import Pool
-from cosim.study.source import Source
+from cosim.study.source import Source, plain
 from cosim.study.sweep import run_sweep
 from cosim.study.sweep_report import failures
 from cosim.study.table import RunTable
@@ -72,10 +73,11 @@ def run(
     controller: FmuLike | None = None,
     out: Name | None = None,
     timeout: float | None = None,
+    native: bool = False,
 ) -> Run:
     """Run a scenario. Raises RunError if it fails midway; `out` then has the results so far."""
     check_timeout(timeout)
-    source = _source(scenario, settings, stop, profile, column, scale_to, read)
+    source = _source(scenario, settings, stop, profile, column, scale_to, read, native)
     loaded = source.load(_controller(controller))
     with _folder(out) as folder, contextlib.closing(Pool()) as pool:
         result = pool.run(Job(loaded, timeout, folder.absolute()))
@@ -101,9 +103,10 @@ def compare(
     read: Mapping[str, Any] | None = None,
     out: Name | None = None,
     timeout: float | None = None,
+    native: bool = False,
 ) -> pd.DataFrame:
     """The KPIs of several controllers on the same plant and seed, a row for each."""
-    source = _source(scenario, settings, stop, profile, column, scale_to, read)
+    source = _source(scenario, settings, stop, profile, column, scale_to, read, native)
     scenarios = contenders(source, fmu_names(controllers))
     with _folder(out) as folder:
         comparison = run_comparison(scenarios, folder, timeout, warn=_warn_from_study)
@@ -133,13 +136,14 @@ def sweep(
     jobs: int | None = None,
     scheduler: Any = None,
     timeout: float | None = None,
+    native: bool = False,
 ) -> pd.DataFrame:
     """The KPIs over a grid or random draws, a row for each case. With `out`, a second call resumes.
 
     `vary` maps each key to its values, or to text such as "uniform:0.1:0.3". `scheduler` is the address
     of a Dask scheduler, or a Client.
     """
-    source = _source(scenario, settings, stop, profile, column, scale_to, read)
+    source = _source(scenario, settings, stop, profile, column, scale_to, read, native)
     plan = SweepPlan(source, build_axes(with_paths(vary), samples, seed), fmu_names(controllers))
     with _folder(out) as folder:
         outcome = run_sweep(plan, folder, jobs, scheduler, timeout, warn=_warn_from_study)
@@ -219,13 +223,16 @@ def export_system(
     scale_to: str | Sequence[float] | None = None,
     read: Mapping[str, Any] | None = None,
     controller: FmuLike | None = None,
+    native: bool = False,
+    platforms: str | Iterable[str] | None = None,
 ) -> Path:
     """Write a scenario's whole system for another tool. Returns the file to open there."""
     if format not in ("ssp", "osp", "fmu"):
         raise InputError(f"the format {format!r} is not known: it must be ssp, osp or fmu")
-    loaded = _source(scenario, settings, stop, profile, column, scale_to, read).load(_controller(controller))
+    source = _source(scenario, settings, stop, profile, column, scale_to, read, native, platforms)
+    loaded = source.load(_controller(controller))
     path, notes = export_scenario(loaded, format, None if out is None else Path(out))
-    _warn(filter(None, [*notes, host_warning()]))
+    _warn(filter(None, [*notes, export_host_warning(loaded)]))
     return path
 
 
@@ -245,12 +252,24 @@ def read_profile(
     return profile
 
 
-def build(fmus: FmuLike | Iterable[FmuLike] = (), out: Name = "build/fmus") -> list[Path]:
+def build(
+    fmus: FmuLike | Iterable[FmuLike] = (),
+    out: Name = "build/fmus",
+    *,
+    settings: Mapping[str, Any] | None = None,
+    native: bool = False,
+    platforms: str | Iterable[str] | None = None,
+) -> list[Path]:
     """Build shipped FMUs (all by default), or your Block classes or Python files, into `out`/<Name>.fmu."""
-    built: list[Path] = []
-    for name in fmu_names(fmus) or FMUS:
-        built += [open_fmu(name).path] if is_path(name) else map(build_fmu, models_named([name]))
-    _warn(filter(None, [host_warning()]))
+    given = [fmus] if isinstance(fmus, str | Path | type) else list(fmus)
+    if settings or native or platforms is not None:
+        sources = [fmu if isinstance(fmu, type) else str(fmu) for fmu in given]
+        built = list(built_fmus(sources, plain(settings or {}), native, platforms))
+    else:
+        built = []
+        for name in fmu_names(given) or FMUS:
+            built += [open_fmu(name).path] if is_path(name) else map(build_fmu, models_named([name]))
+    _warn(filter(None, [not native and host_warning()]))
     Path(out).mkdir(parents=True, exist_ok=True)
     with filling(Path(out)):
         return [shutil.copyfile(path, Path(out) / path.name) for path in built]

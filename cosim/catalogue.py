@@ -54,6 +54,11 @@ FMUS = {
         "controllers.bus_controller", "Outer loop that serves a DC load and recharges its buffer"
     ),
 }
+# Those that have a native twin: all but the predictive controllers.
+NATIVE = (
+    *(name for name, entry in FMUS.items() if entry.module.startswith("fmus.")),
+    *("FlowLimiter", "Adrc", "VoltagePid", "SafetyPid", "BusController", "Supervisor"),
+)
 
 
 def model_of(name: str) -> type[Block]:

@@ -18,6 +18,7 @@ from cosim.fmu_loader.slave import FmuSlave
 from cosim.interrupts import deferred_interrupt
 from cosim.loading.components import CONTROLLER
 from cosim.loading.scenario import Scenario
+from cosim.native.master import CompiledMaster, can_compile
 from cosim.recording.recorder import Recorder
 from cosim.recording.verdict import Verdict, verdict_of
 from fmus.files import filling
@@ -80,7 +81,7 @@ def simulate(
     if out is not None:
         _protect_profiles(scenario, out / "results.csv")
     slaves = slaves or {name: FmuSlave(part.file, name) for name, part in scenario.parts.items()}
-    master = Master(scenario.system, slaves)
+    master = _master(scenario, slaves)
     with contextlib.ExitStack() as stack:
         interrupted = stack.enter_context(deferred_interrupt())
         stack.callback(master.close)
@@ -112,6 +113,11 @@ def simulate(
                     json.dumps(outcome.document(), indent=1) + "\n", encoding="utf-8"
                 )
     return outcome
+
+
+def _master(scenario: Scenario, slaves: Mapping[str, Slave]) -> Master:
+    compiled = scenario.native and can_compile(scenario.system, slaves)
+    return (CompiledMaster if compiled else Master)(scenario.system, slaves)
 
 
 def _protect_profiles(scenario: Scenario, results: Path) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from cosim.cli import options
 from cosim.cli.terminal import say, warn
 from cosim.errors import writing_to
 from fmus.files import filling
@@ -19,18 +20,23 @@ def build_command(
         ),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR")] = Path("build/fmus"),
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Build with this start value. May be repeated."),
+    ] = None,
+    native: Annotated[bool, typer.Option("--native", help="Compile FMUs that need no Python.")] = False,
+    platform: options.Platform = None,
 ) -> None:
     """Build FMUs into DIR/<Name>.fmu."""
-    from cosim.fmu_loader.user_blocks import models_named
-    from fmus.fmu_builder.builder import build_fmu
+    from cosim.building import built_fmus
+    from cosim.loading.scenario import parse_settings
     from fmus.fmu_builder.launcher import host_warning
 
-    models = models_named(names or [])
+    fmus = built_fmus(names or [], parse_settings(settings or []), native, platform)
     with writing_to(out):
         out.mkdir(parents=True, exist_ok=True)
-    for model in models:
-        built = build_fmu(model)
+    for built in fmus:
         with filling(out / built.name):
             say(str(shutil.copyfile(built, out / built.name)))
-    if problem := host_warning():
+    if not native and (problem := host_warning()):
         warn(problem)

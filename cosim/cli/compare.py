@@ -37,6 +37,7 @@ def compare_command(
     column: options.Column = None,
     scale_to: options.ScaleTo = None,
     read: options.Read = None,
+    native: options.Native = False,
     timeout: Timeout = None,
 ) -> None:
     """Run several controllers on the same plant and seed, into one table and report."""
@@ -45,7 +46,7 @@ def compare_command(
     from cosim.study.compare_report import causes, side_by_side
     from cosim.study.source import Source
 
-    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
+    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read, native)
     scenarios = contenders(source, controllers or [])
     title = next(iter(scenarios.values())).name
     out = out or Path("results") / f"{title}-compare"

@@ -30,16 +30,19 @@ def export_command(
     column: options.Column = None,
     scale_to: options.ScaleTo = None,
     read: options.Read = None,
+    native: options.Native = False,
+    platform: options.Platform = None,
 ) -> None:
     """Write a scenario's whole system for another tool."""
-    from cosim.export import export_scenario
+    from cosim.export import export_host_warning, export_scenario
     from cosim.loading.scenario import parse_settings
     from cosim.study.source import Source
-    from fmus.fmu_builder.launcher import host_warning
 
-    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
+    source = Source(
+        name, parse_settings(settings or []), stop, profile, column, scale_to, read, native, platform
+    )
     scenario = source.load(controller)
     path, warnings = export_scenario(scenario, format.value, out)
-    for warning in filter(None, [*warnings, host_warning()]):
+    for warning in filter(None, [*warnings, export_host_warning(scenario)]):
         warn(warning)
     say(str(path))

@@ -42,3 +42,12 @@ Read = Annotated[
         "May be repeated.",
     ),
 ]
+Native = Annotated[
+    bool, typer.Option("--native", help="Use the native FMU, which needs no Python, wherever there is one.")
+]
+Platform = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAMES", help="For --native: any of linux64,win64,darwin64. [default: this machine]"
+    ),
+]

@@ -19,6 +19,7 @@ def run_command(
     column: options.Column = None,
     scale_to: options.ScaleTo = None,
     read: options.Read = None,
+    native: options.Native = False,
     check: Annotated[bool, typer.Option("--check", help="Exit 3 unless the verdict is ok.")] = False,
 ) -> None:
     """Run a scenario, and write results.csv, kpis.json and report.html."""
@@ -29,7 +30,7 @@ def run_command(
     from cosim.simulation import simulate
     from cosim.study.source import Source
 
-    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
+    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read, native)
     scenario = source.load(controller)
     out = out or Path("results") / scenario.name
     with progress_bar(scenario.name, scenario.system.seconds(scenario.stop)) as progress:

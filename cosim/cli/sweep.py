@@ -41,6 +41,7 @@ def sweep_command(
     column: options.Column = None,
     scale_to: options.ScaleTo = None,
     read: options.Read = None,
+    native: options.Native = False,
     jobs: Annotated[int | None, typer.Option(metavar="N", help="Processes. [default: one a core]")] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
@@ -58,7 +59,7 @@ def sweep_command(
     from cosim.study.sweep_report import cases_table, causes, failures, spread_tables, summary
 
     logging.getLogger("distributed.client").disabled = True  # its tracebacks would bury our one line
-    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read)
+    source = Source(name, parse_settings(settings or []), stop, profile, column, scale_to, read, native)
     plan = SweepPlan(source, build_axes(parse_vary(vary), samples, seed), controllers or [])
     out = out or Path("results") / f"{plan.first.name}-sweep"
     with progress_bar(f"{plan.first.name}, {len(plan.cases)} cases", len(plan.cases)) as progress:

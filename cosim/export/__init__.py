@@ -9,6 +9,7 @@ from cosim.export.plans import closed_loop_fmu, identifier
 from cosim.export.ssp import ssp_warnings, write_ssp
 from cosim.loading.scenario import Scenario
 from fmus.fmu_builder.cache import drafted
+from fmus.fmu_builder.launcher import host_warning
 
 
 def export_scenario(scenario: Scenario, format: str, out: Path | None = None) -> tuple[Path, list[str]]:
@@ -32,6 +33,12 @@ def export_scenario(scenario: Scenario, format: str, out: Path | None = None) ->
         else:
             write_osp(layout, path)
     return path, [*scenario.warnings, *warnings]
+
+
+def export_host_warning(scenario: Scenario) -> str | None:
+    """Which hosts will not load the export's Python FMUs, if it has any."""
+    python = not scenario.native or any(part.file.python for part in scenario.parts.values())
+    return host_warning() if python else None
 
 
 def _check_exportable(scenario: Scenario) -> None:

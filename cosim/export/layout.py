@@ -6,18 +6,17 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from cosim.catalogue import model_of
 from cosim.engine.master import Master
 from cosim.engine.system import SIGNALS
 from cosim.errors import InputError
 from cosim.export.plans import (
     base_step,
     disturbed_fmu,
-    held_fmu,
     identifier,
     is_noisy,
     relay_fmu,
     scenario_signals,
+    shipped_fmu,
     signal_source_fmu,
     start_value,
 )
@@ -25,7 +24,6 @@ from cosim.fmu_loader.file import FmuFile, is_path, open_fmu
 from cosim.fmu_loader.slave import FmuSlave
 from cosim.loading.scenario import Scenario
 from fmus.declarations import Value
-from fmus.fmu_builder.builder import build_fmu
 from fmus.fmu_builder.description import TYPE_NAMES
 from fmus.held import STEP_PARAMETER
 
@@ -76,7 +74,7 @@ def lay_out(scenario: Scenario, single_rate: bool) -> Layout:
         taker, _, input = wire.target.partition(".")
         if wire.faults and is_path(scenario.parts[taker].fmu):
             name = relays[wire.target] = next(n for k in count(1) if (n := f"fault{k}") not in paths)
-            paths[name] = relay_fmu(wire, scenario.parts[taker].file.variables[input])
+            paths[name] = relay_fmu(scenario, wire, scenario.parts[taker].file.variables[input])
             steps[name], values[name] = base_step(system), {"given": values[taker][input]}
             warnings.append(
                 f"the faults on {wire.target} cannot be built into your FMU, so the FMU {name} applies them, "
@@ -150,7 +148,7 @@ def _fmu_of(scenario: Scenario, name: str, values: dict[str, Value], hold: float
     if not is_path(part.fmu):
         if noisy or any(wire.faults for wire in system.wires if wire.target.startswith(f"{name}.")):
             return disturbed_fmu(scenario, name, values)  # which always keeps its own step
-        return held_fmu(part.fmu, values, hold) if hold else build_fmu(model_of(part.fmu), values)
+        return shipped_fmu(scenario, part.fmu, values, hold)
     if noisy:
         raise InputError(
             f"the noise on {noisy[0]} cannot be built into {part.file.path.name}: "

@@ -5,11 +5,11 @@ import keyword
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-from cosim.catalogue import FMUS, model_of
+from cosim.catalogue import FMUS, NATIVE, model_of
 from cosim.engine.composite import PLAN_FILE, PLAN_FORMAT, Composite, composite, pack_signals
 from cosim.engine.fault_relay import SWITCH, fault_relay
 from cosim.engine.faults import FAULTS_PARAMETER
@@ -18,6 +18,9 @@ from cosim.engine.system import SIGNALS, Component, System, Wire
 from cosim.errors import InputError
 from cosim.fmu_loader.file import is_path
 from cosim.loading.scenario import Scenario
+from cosim.native.compilers import HOST
+from cosim.native.composite import build_composite
+from cosim.native.twin import build_twin
 from fmus.block import Block
 from fmus.declarations import Value, Variable
 from fmus.fmu_builder.builder import build_fmu
@@ -61,7 +64,7 @@ class _Plan:
     def expose(self, name: str, variable: Variable, column: str) -> None:
         self.variables[name], self.columns[name] = variable, column
 
-    def build(self) -> tuple[Path, type[Block]]:
+    def build(self, platforms: Sequence[str]) -> tuple[Path, type[Block]]:
         system = self.system
         plan = {
             "format": PLAN_FORMAT,
@@ -84,6 +87,8 @@ class _Plan:
             models=", ".join(f"_{model}" for model in models),
         )
         model = composite(text, map(model_of, models))
+        if platforms and set(models) <= set(NATIVE):
+            return build_composite(model, platforms), model
         return build_fmu(model, generated={"_model.py": module.encode(), PLAN_FILE: text}), model
 
 
@@ -146,6 +151,11 @@ def closed_loop_fmu(scenario: Scenario) -> tuple[Path, list[str]]:
                 f"component '{name}' is the file {Path(part.fmu).name}, and --format fmu can hold only "
                 "shipped models: use --format ssp or osp"
             )
+        if scenario.native and part.fmu not in NATIVE:
+            raise InputError(
+                f"component '{name}' is {part.fmu}, which runs only in Python: choose another with "
+                "--controller, use --format ssp or osp, or leave out --native"
+            )
     noises = {wire.noise: system.signals[wire.noise] for wire in system.wires if wire.noise is not None}
     members = ", ".join(
         f"{name} ({component.fmu}, every {system.seconds(component.step):g} s)"
@@ -175,7 +185,7 @@ def closed_loop_fmu(scenario: Scenario) -> tuple[Path, list[str]]:
                 port = replace(variable, causality="parameter", tunable=True) if unwired else variable
                 plan.expose(column, port, column)
 
-    path, model = plan.build()
+    path, model = plan.build(scenario.native)
     runner = Runner(model)
     try:
         runner.begin()
@@ -209,11 +219,21 @@ def signal_source_fmu(scenario: Scenario) -> tuple[Path, dict[str, str]]:
         kind = next((type(target.default) for target in _targets(scenario, name)), float)
         output = outputs[name] = f"signal.{name}" if name in taken or name.startswith("_") else name
         plan.expose(output, replace(_signal_variable(scenario, name), default=kind()), f"{SIGNALS}.{name}")
-    return plan.build()[0], outputs
+    return plan.build(_platforms(scenario))[0], outputs
 
 
-def held_fmu(name: str, values: Mapping[str, Value], step: float) -> Path:
-    """A shipped model that keeps to `step`, however often its host steps it."""
+def _platforms(scenario: Scenario) -> list[str]:
+    """The FMUs of a system always run here too, so that it can be tried before it is sent away."""
+    return sorted({HOST, *scenario.native}) if scenario.native else []
+
+
+def shipped_fmu(scenario: Scenario, name: str, values: Mapping[str, Value], step: float | None) -> Path:
+    """A shipped model with these start values. Given a `step`, it keeps to that however it is stepped."""
+    if scenario.native and name in NATIVE:
+        starts = {**values, STEP_PARAMETER: step} if step else values
+        return build_twin(model_of(name), starts, _platforms(scenario))
+    if not step:
+        return build_fmu(model_of(name), values)
     module = _HELD_MODULE.format(module=FMUS[name].module, name=name)
     return build_fmu(held(model_of(name)), {**values, STEP_PARAMETER: step}, {"_model.py": module.encode()})
 
@@ -244,12 +264,15 @@ def disturbed_fmu(scenario: Scenario, name: str, values: Mapping[str, Value]) ->
         plan.expose(
             variable.name, variable, f"{SIGNALS if variable.name in inputs else name}.{variable.name}"
         )
-    return plan.build()[0]
+    return plan.build(_platforms(scenario))[0]
 
 
-def relay_fmu(wire: Wire, target: Variable) -> Path:
+def relay_fmu(scenario: Scenario, wire: Wire, target: Variable) -> Path:
     """An FMU that applies the wire's faults, for a target that is not ours to rebuild."""
     faults, zero = [asdict(fault) for fault in wire.faults], type(target.default)()
     assert not isinstance(zero, str)
     module = _RELAY_MODULE.format(faults=faults, zero=zero)
-    return build_fmu(fault_relay(faults, zero), generated={"_model.py": module.encode()})
+    model, sources = fault_relay(faults, zero), {"_model.py": module.encode()}
+    if scenario.native:
+        return build_twin(model, platforms=_platforms(scenario), sources=sources)
+    return build_fmu(model, generated=sources)

@@ -170,7 +170,9 @@ def _describe(path: Path, text: bytes, python: bool) -> FmuFile:
         and v.variability != "constant"
     ]
     known = [*started, *exposed]
-    feedthrough, undeclared = _dependencies(description)
+    ours = (description.generationTool or "").startswith("sofc-cosim ")
+    # The dependencies that a native plant declares are those of its model exchange.
+    feedthrough, undeclared = ({}, []) if ours else _dependencies(description)
     return FmuFile(
         path=path,
         name=description.modelName or path.stem,
@@ -181,7 +183,7 @@ def _describe(path: Path, text: bytes, python: bool) -> FmuFile:
         units=units,
         default_step=step if 0.0 < step < math.inf else None,
         python=python,
-        ours=(description.generationTool or "").startswith("sofc-cosim "),
+        ours=ours,
         starts={v.name: replace(_variable(v), causality="parameter") for v in started},
         items={
             v.name: {item.name: int(item.value) for item in v.declaredType.items}

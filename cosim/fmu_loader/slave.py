@@ -30,7 +30,7 @@ _SUFFIX = {float: "Real", int: "Integer", bool: "Boolean", str: "String"}
 
 class FmuSlave:
     def __init__(self, fmu: FmuFile, instance: str) -> None:
-        self._file, self._instance = fmu, instance
+        self.file, self._instance = fmu, instance
         # Grouped by type, reals first, so that each type is one call on one stretch of the buffer.
         self.inputs, self.outputs = (
             sorted(fmu.named(causality), key=lambda name: list(_SUFFIX).index(self._kind(name)))
@@ -39,7 +39,7 @@ class FmuSlave:
         self.discrete = {name for name in (*self.inputs, *self.outputs) if self._kind(name) is not float}
         self._warnings: list[str] = []
         self._errors: deque[str] = deque(maxlen=_MOST_MESSAGES)  # the last one is the cause of a failure
-        self._fmu: Any = None
+        self.fmu: Any = None
         self._running = False
         self._worst = self._chatter = 0
         self._last_logged = 0  # the status of the last of `_errors`
@@ -49,7 +49,7 @@ class FmuSlave:
         self._text_outputs: list[tuple[str, int, Texts]] = []
 
     def _kind(self, name: str) -> type:
-        return type((self._file.variables.get(name) or self._file.starts[name]).default)
+        return type((self.file.variables.get(name) or self.file.starts[name]).default)
 
     def _log(
         self, environment: int, instance: bytes, status: int, category: bytes, message: bytes | None
@@ -66,12 +66,12 @@ class FmuSlave:
     def _quieten_and_step(self, time: float, duration: float, final: int) -> int:
         """Logging starts on, since some FMUs report nothing otherwise. But others then log every call."""
         self._do_step = self._plain_step
-        self._call(self._fmu.setDebugLogging, False, [])
-        if kept := [name for name in self._file.log_categories if _TROUBLE.search(name)]:
-            self._call(self._fmu.setDebugLogging, True, kept)
+        self._call(self.fmu.setDebugLogging, False, [])
+        if kept := [name for name in self.file.log_categories if _TROUBLE.search(name)]:
+            self._call(self.fmu.setDebugLogging, True, kept)
         return self._plain_step(time, duration, final)
 
-    def _refusal(self, call: str, status: int) -> SlaveError:
+    def refusal(self, call: str, status: int) -> SlaveError:
         self._worst = max(self._worst, status)
         word = _STATUS_NAMES.get(status, status)
         return SlaveError(
@@ -82,11 +82,11 @@ class FmuSlave:
         try:
             return function(*arguments, **options)
         except FMICallException as error:
-            raise self._refusal(error.function, error.status) from error
+            raise self.refusal(error.function, error.status) from error
 
     def open(self, values: Mapping[str, Value], start: float, inputs: Buffer, outputs: Buffer) -> None:
         self._instantiate()
-        file, fmu = self._file, self._fmu
+        file, fmu = self.file, self.fmu
         do_step = fmu.dll["fmi2DoStep"]
         do_step.argtypes = [ctypes.c_void_p, ctypes.c_double, ctypes.c_double, ctypes.c_int]
         self._plain_step: Callable[[float, float, int], int] = partial(do_step, fmu.component)
@@ -107,23 +107,23 @@ class FmuSlave:
         self._discrete_getters += [(partial(self._get_text, *port), [], 0) for port in self._text_outputs]
 
     def carry_text(self, variable: str, slot: int, texts: Texts) -> None:
-        is_input = self._file.variables[variable].causality == "input"
+        is_input = self.file.variables[variable].causality == "input"
         (self._text_inputs if is_input else self._text_outputs).append((variable, slot, texts))
 
     def _set_text(self, name: str, slot: int, texts: Texts) -> Any:
-        reference = (ctypes.c_uint * 1)(self._file.references[name])
+        reference = (ctypes.c_uint * 1)(self.file.references[name])
         text = (ctypes.c_char_p * 1)(texts.get(slot))
-        return self._call(self._fmu.fmi2SetString, self._fmu.component, reference, 1, text)
+        return self._call(self.fmu.fmi2SetString, self.fmu.component, reference, 1, text)
 
     def _get_text(self, name: str, slot: int, texts: Texts) -> int:
-        texts.put(slot, self._call(self._fmu.getString, [self._file.references[name]])[0] or b"")
+        texts.put(slot, self._call(self.fmu.getString, [self.file.references[name]])[0] or b"")
         return 0
 
     def _set(self, values: Mapping[str, Value], causality: str) -> None:
         for name, value in values.items():
-            if self._file.settable[name].causality == causality:
-                setter = getattr(self._fmu, f"set{_SUFFIX[self._kind(name)]}")
-                self._call(setter, [self._file.references[name]], [value])
+            if self.file.settable[name].causality == causality:
+                setter = getattr(self.fmu, f"set{_SUFFIX[self._kind(name)]}")
+                self._call(setter, [self.file.references[name]], [value])
 
     def _instantiate(self) -> None:
         callbacks = fmi2.fmi2CallbackFunctions()
@@ -138,9 +138,9 @@ class FmuSlave:
         try:
             with contextlib.chdir("."):  # fmpy stays in the binary's folder if it cannot load it
                 fmu = fmi2.FMU2Slave(
-                    guid=self._file.guid,
-                    modelIdentifier=self._file.identifier,
-                    unzipDirectory=str(unpack(self._file, self._instance)),
+                    guid=self.file.guid,
+                    modelIdentifier=self.file.identifier,
+                    unzipDirectory=str(unpack(self.file, self._instance)),
                     instanceName=self._instance,
                 )
             fmu.instantiate(callbacks=callbacks, loggingOn=True)
@@ -148,8 +148,8 @@ class FmuSlave:
             raise SlaveError(str(error)) from error
         except Exception as error:  # fmpy raises plain Exceptions
             cause = self._errors.pop() if self._errors else error
-            raise SlaveError(f"{self._file.path.name} cannot be loaded: {cause}") from error
-        self._fmu = fmu
+            raise SlaveError(f"{self.file.path.name} cannot be loaded: {cause}") from error
+        self.fmu = fmu
 
     def _transfers(
         self, verb: str, names: list[str], buffer: Buffer
@@ -157,7 +157,7 @@ class FmuSlave:
         """Prebuilt calls: one for the reals, and (call, values, first slot) for each other type."""
         reals, others, first = None, [], 0
         for kind in (float, int, bool):
-            references = [self._file.references[name] for name in names if self._kind(name) is kind]
+            references = [self.file.references[name] for name in names if self._kind(name) is kind]
             count = len(references)
             if not count:
                 continue
@@ -165,8 +165,8 @@ class FmuSlave:
                 (ctypes.c_double * count).from_buffer(buffer) if kind is float else (ctypes.c_int * count)()
             )
             call = partial(
-                self._fmu.dll[f"fmi2{verb}{_SUFFIX[kind]}"],
-                ctypes.c_void_p(self._fmu.component),
+                self.fmu.dll[f"fmi2{verb}{_SUFFIX[kind]}"],
+                ctypes.c_void_p(self.fmu.component),
                 (ctypes.c_uint * count)(*references),
                 ctypes.c_size_t(count),
                 values,
@@ -180,19 +180,19 @@ class FmuSlave:
 
     def write(self) -> None:
         if self._set_reals is not None and (status := self._set_reals()) > _WARNING:
-            raise self._refusal("fmi2SetReal", status)
+            raise self.refusal("fmi2SetReal", status)
         for call, values, first in self._discrete_setters:
             values[:] = [round(value) for value in self._input_buffer[first : first + len(values)]]
             if (status := call()) > _WARNING:
-                raise self._refusal("setting a discrete input", status)
+                raise self.refusal("setting a discrete input", status)
 
     def read(self, discrete: bool = True) -> None:
         if self._get_reals is not None and (status := self._get_reals()) > _WARNING:
-            raise self._refusal("fmi2GetReal", status)
+            raise self.refusal("fmi2GetReal", status)
         if discrete:
             for call, values, first in self._discrete_getters:
                 if (status := call()) > _WARNING:
-                    raise self._refusal("getting a discrete output", status)
+                    raise self.refusal("getting a discrete output", status)
                 for slot, value in enumerate(values, first):
                     self._output_buffer[slot] = value
         if self._errors and not self._running:
@@ -200,11 +200,11 @@ class FmuSlave:
 
     def _check_log(self) -> None:
         """pythonfmu's own binary cannot return fmi2Error, so at its start a logged error counts as one."""
-        if self._errors and self._file.python:
+        if self._errors and self.file.python:
             raise SlaveError(self._errors.pop())
 
     def begin(self) -> None:
-        self._call(self._fmu.exitInitializationMode)
+        self._call(self.fmu.exitInitializationMode)
         self._check_log()
         self._running = True
 
@@ -216,11 +216,11 @@ class FmuSlave:
                     reached.value
                 )
                 raise SlaveEnded(reached.value if known else time + duration)
-            raise self._refusal("fmi2DoStep", status)
+            raise self.refusal("fmi2DoStep", status)
 
     def _has_ended(self) -> bool:
         """pythonfmu reports a failed step in the same way as a planned end, but for the error in the log."""
-        if self._file.ours or (self._errors and self._last_logged >= _ERROR):
+        if self.file.ours or (self._errors and self._last_logged >= _ERROR):
             return False
         cause, ended = [*self._errors], ctypes.c_int(0)
         answered = self._status("Boolean", fmi2.fmi2Terminated, ended)
@@ -229,23 +229,23 @@ class FmuSlave:
 
     def _status(self, kind: str, which: int, value: Any) -> bool:
         """Ask after a discarded step. An FMU that does not know answers fmi2Discard."""
-        ask = self._fmu.dll[f"fmi2Get{kind}Status"]
-        status: int = ask(ctypes.c_void_p(self._fmu.component), which, ctypes.byref(value))
+        ask = self.fmu.dll[f"fmi2Get{kind}Status"]
+        status: int = ask(ctypes.c_void_p(self.fmu.component), which, ctypes.byref(value))
         if status > _DISCARD:
-            raise self._refusal(f"fmi2Get{kind}Status", status)
+            raise self.refusal(f"fmi2Get{kind}Status", status)
         return status <= _WARNING
 
     def mark(self) -> None:
         self._forget()  # the standard lets a state be overwritten, but many FMUs leak the old one
-        self._state = self._call(self._fmu.getFMUstate)
+        self._state = self._call(self.fmu.getFMUstate)
 
     def rewind(self) -> None:
-        self._call(self._fmu.setFMUstate, self._state)
+        self._call(self.fmu.setFMUstate, self._state)
 
     def _forget(self) -> None:
         state, self._state = self._state, ctypes.c_void_p()
         if state:
-            self._call(self._fmu.freeFMUstate, state)
+            self._call(self.fmu.freeFMUstate, state)
 
     def take_warnings(self) -> list[str]:
         warnings, self._warnings = [*self._warnings, *self._errors], []
@@ -256,7 +256,7 @@ class FmuSlave:
         if self._worst < _FATAL:
             with contextlib.suppress(SlaveError):
                 self._forget()
-        fmu, self._fmu = self._fmu, None
+        fmu, self.fmu = self.fmu, None
         # After fmi2Fatal no call is legal, and after fmi2Error only freeing is.
         if fmu is not None and self._running and self._worst <= _DISCARD:
             self._worst = fmu.dll["fmi2Terminate"](ctypes.c_void_p(fmu.component))

@@ -52,6 +52,7 @@ class Scenario:
     warnings: list[str]
     design: Design | None = None
     faults: list[PlacedFault] = field(default_factory=list)
+    native: tuple[str, ...] = ()  # the platforms to export for, if it runs on native FMUs
 
     def settings(self) -> dict[str, Any]:
         """Everything that decides the result, with defaults filled in."""

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from cosim.building import check_platforms
 from cosim.errors import InputError
 from cosim.loading.demand import with_profile
 from cosim.loading.scenario import Scenario, load_scenario, resolve_scenario
 from cosim.loading.schema import FORMAT
+from cosim.native.scenarios import with_twins
 
 
 class Source:
@@ -23,7 +25,11 @@ class Source:
         column: str | int | None = None,
         scale_to: str | Sequence[float] | None = None,
         read: Iterable[str] | Mapping[str, Any] | None = None,
+        native: bool = False,
+        platforms: str | Iterable[str] | None = None,
     ) -> None:
+        check_platforms(native, platforms)
+        self._native, self._platforms = native, platforms
         if isinstance(scenario, Mapping):
             scenario = {"format": FORMAT, **plain(scenario)}
         elif not isinstance(scenario, str | os.PathLike):
@@ -35,8 +41,10 @@ class Source:
     def load(self, controller: str | Path | None = None, values: Mapping[str, Any] | None = None) -> Scenario:
         changes = plain({**self._settings, **(values or {})}), self._stop, plain(controller)
         if isinstance(self._scenario, Mapping):  # its relative paths start from the working folder
-            return resolve_scenario(plain(self._scenario), Path.cwd() / "scenario", "scenario", *changes)
-        return load_scenario(self._scenario, *changes)
+            scenario = resolve_scenario(plain(self._scenario), Path.cwd() / "scenario", "scenario", *changes)
+        else:
+            scenario = load_scenario(self._scenario, *changes)
+        return with_twins(scenario, self._platforms) if self._native else scenario
 
 
 def plain(value: Any) -> Any:

@@ -29,8 +29,8 @@ td:first-child, code {{ font-family: ui-monospace, monospace }}
 </style>
 <h1>{name}</h1>
 {summary}
-<p>An FMI 2.0 co-simulation FMU, built by sofc-cosim {version}. It starts at rest for its initial inputs and
-takes steps of any length; {step:g} s is suggested. Its outputs change only in a step.</p>
+<p>An FMI 2.0 {kind} FMU, built by sofc-cosim {version}. It starts at rest for its initial inputs and
+takes steps of any length; {step:g} s is suggested. In co-simulation its outputs change only in a step.</p>
 <h2>What it needs</h2>
 {needs}
 {tables}
@@ -38,8 +38,7 @@ takes steps of any length; {step:g} s is suggested. Its outputs change only in a
 <p>The output <code>status</code> is {statuses}. An input outside its range is clamped. A parameter outside
 its range, or an input that is not a number, is refused, and the host's log has the cause.</p>
 <h2>Licences</h2>
-<p>The code of <a href="licenses/license.txt">sofc-cosim</a> and of
-<a href="licenses/pythonfmu.txt">PythonFMU</a> in this FMU is under the MIT licence.</p>
+<p>The code of {licences} in this FMU is under the MIT licence.</p>
 </html>
 """
 
@@ -54,12 +53,34 @@ else python3 on the PATH. On Windows, the folder of that Python's python3.dll mu
 If the FMU does not load, run: sofc-cosim doctor FILE.fmu
 """
 
+_NATIVE_NEEDS = """\
+This FMU needs nothing but the system's C library. It has x86-64 binaries for {platforms}. For any other
+platform, compile sources/all.c with the FMI 2.0 headers into a shared library, or run: fmpy compile FILE.fmu
+"""
+
 
 def documentation(
     model: type[Block], variables: Sequence[Variable], requirements: Sequence[str]
 ) -> dict[str, bytes]:
     needs = _NEEDS.format(python="{}.{}".format(*OLDEST_PYTHON), packages=" ".join(requirements))
+    licences = {"sofc-cosim": "license.txt", "PythonFMU": "pythonfmu.txt"}
+    return _files(model, variables, "co-simulation", needs, licences)
+
+
+def native_documentation(
+    model: type[Block], variables: Sequence[Variable], platforms: Sequence[str], exchange: bool
+) -> dict[str, bytes]:
+    kind = "co-simulation and model exchange" if exchange else "co-simulation"
+    needs = _NATIVE_NEEDS.format(platforms=", ".join(platforms))
+    return _files(model, variables, kind, needs, {"sofc-cosim": "license.txt"})
+
+
+def _files(
+    model: type[Block], variables: Sequence[Variable], kind: str, needs: str, licences: dict[str, str]
+) -> dict[str, bytes]:
     page = _PAGE.format(
+        kind=kind,
+        licences=" and of ".join(f'<a href="licenses/{file}">{name}</a>' for name, file in licences.items()),
         name=escape(model.__name__),
         summary=_paragraphs(inspect.cleandoc(model.__doc__ or "")),
         version=VERSION,
@@ -73,8 +94,7 @@ def documentation(
     texts = {
         "index.html": page,
         "externalDependencies.txt": needs,
-        "licenses/license.txt": _licence("sofc-cosim"),
-        "licenses/pythonfmu.txt": _licence("pythonfmu"),
+        **{f"licenses/{file}": _licence(name.lower()) for name, file in licences.items()},
     }
     return {f"documentation/{path}": text.encode() for path, text in texts.items()}
 

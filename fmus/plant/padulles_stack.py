@@ -43,9 +43,9 @@ class PadullesStack(PadullesParameters, ports.stack_outputs(300, 1e5, 0.1), Mode
             if new[_H2] < 0.0 or new[_O2] < 0.0:
                 # The solution is linear in the current, so the share that empties a channel is exact.
                 idle = self._solve(state, 0.0, duration / pieces)
-                share, empty = min((idle[i] / (idle[i] - new[i]), i) for i in (_H2, _O2) if new[i] < 0.0)
-                new = [max(a + share * (b - a), 0.0) for a, b in zip(idle, new, strict=True)]
-                new[empty] = 0.0
+                h2, o2 = (idle[i] / (idle[i] - new[i]) if new[i] < 0.0 else math.inf for i in (_H2, _O2))
+                new = [max(a + min(h2, o2) * (b - a), 0.0) for a, b in zip(idle, new, strict=True)]
+                new[_H2 if h2 <= o2 else _O2] = 0.0
             state = new
         return state
 

@@ -1,0 +1,1 @@
+"""Runs a Block's own source on symbols, and writes what it did as C."""
