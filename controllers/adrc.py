@@ -395,8 +395,12 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
         if self.fuel_flow != wanted:
             return Status.LIMITED
         # A loop that is waiting integrates too once its limit is passed: the model may be wrong.
-        # The utilisation says nothing of the model while the current is not the one that the fuel is for.
+        # The utilisation says nothing of the model while the stack is not given what was asked for.
         informative = self._consumption > 0.0 and self.seen_current > 0.99 * self._load
+        if self._has_request and self.measured_fuel_flow >= 0.0:
+            informative = (
+                informative and abs(self.measured_fuel_flow - self.fuel_flow) < 0.01 * self.fuel_flow
+            )
         for end, limit_loop in self.limit_loops.items():
             if informative and (end == loop or limit_loop.is_beyond(self.fuel_utilization)):
                 limit_loop.integrate(self.fuel_utilization, inwards_only=self.early_switch)

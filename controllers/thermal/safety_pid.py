@@ -152,6 +152,10 @@ class SafetyPid(GovernorParameters, PlantController):
         most = min(last + rate * self.sample_time, fed)
         self.current_setpoint = governor.drawn(load, most, self.guard_voltage, current)
 
+        if self.feed_forward:  # fuel that was fed behind a falling current has yet to reach the combustor
+            self.air_floor = max(
+                self.air_floor, min(0.9 * self.air_for(self.measured_fuel_flow), self.most_air)
+            )
         least = self.air_for(wanted)
         excess = self.seen_temperature - self.target_temperature
         ratio = cooling_ratio(

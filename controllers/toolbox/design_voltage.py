@@ -31,7 +31,8 @@ def design_voltages(
             point = rest(current, added)
         state = point.state
         points.append((current, float(point.voltage)))
-    return tuple(points)
+    # At the lowest loads the stack would go cold, which takes hours and is no goal.
+    return tuple((current, max(volts for _, volts in points[n:])) for n, (current, _) in enumerate(points))
 
 
 def voltage_at(points: tuple[tuple[float, float], ...], current: float) -> float:

@@ -8,7 +8,7 @@ from fmus.declarations import Input, State
 
 NOT_WIRED = -1.0  # the default of an optional input
 _OPEN_CIRCUIT = 1.1  # V, about the most that a cell gives
-_HANDOVER_TIME = 10.0  # s, over which flows that were higher before a restart die away
+_HANDOVER_TIME = 10.0  # s, over which flows that were higher before die away, or 12 samples if that is longer
 # A machine that gives less than this share of what its lag explains is weak or at its limit.
 _SHORT = 0.92
 
@@ -85,7 +85,7 @@ class GuardedController(SupervisedController):
             # Either the sensor is dead or the stack has collapsed. The power tells which.
             volts = min(max(self.voltage, self.seen_power / max(self.seen_current, 1e-9)), volts)
         self.guard_voltage = volts / self._cell_count
-        fade = math.exp(-self._period / _HANDOVER_TIME)
+        fade = max(math.exp(-self._period / _HANDOVER_TIME), 0.92)
         self.fuel_floor, self.air_floor = fade * self.fuel_floor, fade * self.air_floor
 
     def temperature_is_lost(self) -> bool:
