@@ -114,7 +114,11 @@ def _report(controller: str, seeds: range, results: list[Result]) -> int:
         show("share served over the other cases", served / (served + unserved))
     for variable, end, unit in (("stack.max_cell_temperature", max, "K"), ("stack.cell_voltage", min, "V")):
         rows = [row for k in kpis.values() for row in k["limits"] if row["variable"] == variable]
-        show(f"{end.__name__} of {variable}", end(row["highest" if end is max else "lowest"] for row in rows), unit)
+        show(
+            f"{end.__name__} of {variable}",
+            end(row["highest" if end is max else "lowest"] for row in rows),
+            unit,
+        )
     return troubled
 
 

@@ -10,6 +10,7 @@ _ENRICHING, _LEANING = 5.0, 0.1  # of the richness, per second and volt
 _MOST_RICHNESS, _MOST_STEP = 1.6, 0.1
 # The expectation follows the temperature and the stack's age, but must not get used to poor fuel.
 _MEMORY, _LONG_MEMORY = 60.0, 3600.0  # s
+_DROOP_SCALE = 190.0  # K less at the outlet for a droop e times as large; fitted to the DTU cell
 _TELLING = 0.5  # utilisation below which the voltage says little of the fuel
 
 
@@ -25,10 +26,11 @@ class FuelQuality:
         self.sag = 0.0  # V by which the voltage is under what those lead one to expect
         self.richness = 1.0  # factor on the least fuel for a current
 
-    def update(self, voltage: float, current: float, fuel_flow: float) -> None:
+    def update(self, voltage: float, current: float, fuel_flow: float, temperature: float) -> None:
         s, period = self._settings, self._settings.sample_time
         used = min(s.fuel_per_amp * current / max(fuel_flow, 1e-30), 0.95)
-        source = voltage + s.voltage_droop * current / s.max_current
+        droop = s.voltage_droop * math.exp((s.rated_temperature - temperature) / _DROOP_SCALE)
+        source = min(voltage + droop * current / s.max_current, s.unloaded_voltage)
         if self.source == 0.0 or s.voltage_droop == 0.0 or (used < _TELLING and self.richness == 1.0):
             self.source, self.unused = source, 1.0 - used
         # A controller that raises the utilisation on purpose lowers the voltage too.

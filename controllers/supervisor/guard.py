@@ -59,7 +59,7 @@ class Guard:
         if air.is_short:
             cooled = s.fallback_air_utilization if blind else s.max_air_utilization
             fed = min(cooled / s.air_per_amp, s.max_fuel_utilization / (self._air_per_fuel * s.fuel_per_amp))
-            self.ceiling, self.cause = min(self.ceiling, fed * air.least), int(Cause.BLOWER)
+            self.ceiling, self.cause = min(self.ceiling, fed * air.share * s.max_air_flow), int(Cause.BLOWER)
         if blind and self.ceiling > _BLIND_SHARE * s.max_current:
             self.ceiling, self.cause = _BLIND_SHARE * s.max_current, int(Cause.SENSOR)
 
@@ -72,7 +72,7 @@ class Guard:
         by_air = s.max_air_utilization * air.coming / s.air_per_amp
         allowed = min(wanted, by_fuel, by_air, last + s.max_current_rate * period)
 
-        self.quality.update(voltage, last, fuel.least)
+        self.quality.update(voltage, last, fuel.least, temperature)
         spare = min(voltage - self.lowest_voltage(temperature), _MOST_SAG - self.quality.sag)
         change = (
             min(_VOLTAGE_GAIN * period, _MOST_VOLTAGE_GAIN) * spare * max(last, _LOWEST_SHARE * s.max_current)
@@ -98,10 +98,11 @@ class Guard:
         most = s.fuel_per_amp * (current + _FUEL_LEAD * s.max_current) / _FLOODED
         return max(min(wanted, most), self.fuel_for(current), s.min_fuel_flow)
 
-    def air_for(self, fuel: float, current: float) -> float:
-        """The least, for the combustor and for the stack."""
+    def air_for(self, fuel: float, current: float, drawn: float) -> float:
+        """The least, for the combustor and for a stack that is about to give `current`."""
         s = self._settings
-        return max(self._air_per_fuel * fuel, s.air_per_amp * current / s.max_air_utilization)
+        flame = s.air_per_amp * (fuel / s.fuel_per_amp - drawn) / s.max_burner_ratio
+        return max(self._air_per_fuel * fuel, s.air_per_amp * current / s.max_air_utilization, flame)
 
     def burnable(self, air: FlowMeter) -> float:
         """The most fuel for the air that has arrived. The blower is slower than the fuel."""

@@ -6,6 +6,7 @@ from controllers.toolbox.sensor_check import SensorCheck
 
 _TIMING = 1.0  # s, by which a reading may come in a lump because the plant steps less often
 _AGREEMENT = 0.15  # share within which a flow agrees with its command
+_PROMPT, _WEAKEST = 0.93, 0.05  # shares of the expected flow
 _LEAST_CELL_VOLTAGE, _MOST_CELL_VOLTAGE = 0.05, 1.4  # V; outside them a reading is no voltage of a cell
 
 
@@ -15,13 +16,14 @@ class FlowMeter:
     Either may be wrong, so there is a least and a most that the flow can be.
     """
 
-    state_fields = ("expected", "reading", "lost", "falling")
+    state_fields = ("expected", "reading", "lost", "falling", "share")
 
     def __init__(self, lag: float, period: float, flow: float) -> None:
         self._gain, self._steepest = -math.expm1(-period / lag), 0.9 * math.exp(-(period + _TIMING) / lag)
         self.expected = self.reading = flow
         self._lead = _TIMING / max(period, _TIMING / 4.0)
         self.lost, self.falling = False, 1.0  # the share of it that will be left when a new current arrives
+        self.share = 1.0  # of its command that the machine delivers
 
     def update(self, reading: float, command: float) -> None:
         self.expected += self._gain * (command - self.expected)
@@ -32,6 +34,8 @@ class FlowMeter:
         unasked = not self.lost and 0.0 < reading < min(self.reading, (1.0 - _AGREEMENT) * self.expected)
         self.falling = (reading / self.reading) ** self._lead if unasked else 1.0
         self.reading = reading
+        # Timing alone leaves the reading a little behind, and that is no weakness.
+        self.share = min(max(self.least / max(self.expected, 1e-30) / _PROMPT, _WEAKEST), 1.0)
 
     @property
     def least(self) -> float:
@@ -73,11 +77,11 @@ class FrozenWatch:
 class Voltmeters:
     """The cell voltage from the stack's sensor and the converter's. Of two credible readings, the lower."""
 
-    state_fields = ("watches", "value", "lost")
+    state_fields = ("watches", "value", "highest", "lost")
 
     def __init__(self, value: float) -> None:
         self.watches = (FrozenWatch(0.02, 3.0), FrozenWatch(0.02, 3.0))
-        self.value, self.lost = value, False
+        self.value, self.highest, self.lost = value, value, False
 
     def update(self, own: float, second: float, elapsed: float) -> None:
         own_possible = _LEAST_CELL_VOLTAGE < own < _MOST_CELL_VOLTAGE
@@ -94,6 +98,7 @@ class Voltmeters:
             self.value = own
         else:  # with neither, the stack is taken to have collapsed
             self.value = second if second_good else 0.0
+        self.highest = max(own, second) if own_good and second_good else self.value
 
 
 class Thermometer:

@@ -42,6 +42,7 @@ class SupervisorSettings(Record):
     max_fuel_utilization = _share(0.92, "Largest share of the fresh fuel that the current may use")
     max_air_utilization = _share(0.8, "Largest share of the oxygen that it may use")
     max_equivalence_ratio = _share(0.8, "Largest share of the oxygen that burning all the fuel may need")
+    max_burner_ratio = _share(0.99, "The same for the fuel that the stack leaves; it bounds the flame's heat")
     fallback_air_utilization = _share(0.25, "Air utilisation that cools enough with no temperature reading")
     min_cell_voltage = Parameter(
         0.45, "V", "The current is cut back to keep a cell above this", min=0.31, max=1.2
@@ -49,6 +50,11 @@ class SupervisorSettings(Record):
     voltage_droop = Parameter(
         0.0, "V", "Fall of a cell's voltage from no current to max_current; 0 leaves poor fuel undetected",
         min=0, max=1,
+    )  # fmt: skip
+    rated_temperature = _temperature(1023.15, "Outlet temperature at which that droop holds")
+    unloaded_voltage = Parameter(
+        1.4, "V", "Where the droop begins, at the usual utilisation; no fuel is thought poor above it",
+        min=0.3, max=1.4,
     )  # fmt: skip
     protect_nickel = Parameter(False, "", "Also keep a cell above the potential at which nickel oxidises")
     min_fuel_flow = _flow(0.05, "Least fuel while running")

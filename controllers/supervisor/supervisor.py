@@ -4,7 +4,7 @@ import math
 from enum import IntEnum
 
 from controllers.supervisor.guard import Cause, Guard
-from controllers.supervisor.instruments import FlowMeter, Thermometer, Voltmeters
+from controllers.supervisor.instruments import FlowMeter, FrozenWatch, Thermometer, Voltmeters
 from controllers.supervisor.settings import SupervisorSettings
 from controllers.toolbox.checks import require_below
 from controllers.toolbox.sampled import SampledController
@@ -19,6 +19,7 @@ _NEARLY = 15.0  # K below stand-by at which heating ends
 _HOT_RESTART = 60.0  # K above stand-by, from which no slow loading is needed
 _HEATER_DEAD_BAND = 60.0  # K that the air of a warm stack may fall before the heater helps
 _COLLAPSED = 0.75  # share of the lowest cell voltage, below which it trips
+_BLIND_AIR = 2.5  # factor on the air while its meter cannot be trusted, in case the blower is weak too
 _CHANGED = 1e-3  # a command that is moved by a smaller share does not count as overridden
 
 
@@ -80,6 +81,7 @@ class Supervisor(SupervisorSettings, SampledController):
 
     fuel_meter = State()
     air_meter = State()
+    air_watch = State()
     voltmeters = State()
     thermometer = State()
     guard = State()
@@ -118,12 +120,13 @@ class Supervisor(SupervisorSettings, SampledController):
             self.mode, self.loaded_share = int(Mode.RUNNING), 1.0
             self.current = min(max(self.current_setpoint, 0.0), self.max_current)
             self.fuel_flow = self.guard.fuel(self.fuel_flow_setpoint, self.current)
-            least = self.guard.air_for(self.fuel_flow, self.current)
+            least = self.guard.air_for(self.fuel_flow, self.current, self.current)
             self.air_flow = max(min(self.air_flow_setpoint, self.max_air_flow), least)
             self.air_temperature_setpoint = self._air_temperature_wanted(Mode.RUNNING)
         self.expected_current = self.current
         self.fuel_meter = FlowMeter(self.fuel_lag, self.sample_time, self.fuel_flow)
         self.air_meter = FlowMeter(self.air_lag, self.sample_time, self.air_flow)
+        self.air_watch = FrozenWatch(10.0, 1.0)
         self._publish()
 
     @property
@@ -138,12 +141,15 @@ class Supervisor(SupervisorSettings, SampledController):
     def sample(self) -> Status:
         self._measure()
         self._change_mode()
-        self.overriding = 0
         if self._is_running:
             self._run()
         else:
             self.current = 0.0
             self._idle_flows(max(self.fuel_meter.most, 0.0))
+        doubted = self.air_meter.lost or self.air_watch.frozen
+        raised = self.air_flow * (_BLIND_AIR if doubted else 1.0) / self.air_meter.share
+        self.air_flow = max(self.air_flow, min(raised, self.max_air_flow))
+        self.overriding = 1 if self._is_running and self._changes_commands() else 0
         step = _RATE_MARGIN * self.max_heating_rate * self.sample_time
         gap = self._air_temperature_wanted(self.mode) - self.air_temperature_setpoint
         self.air_temperature_setpoint += min(max(gap, -step), step)
@@ -154,6 +160,7 @@ class Supervisor(SupervisorSettings, SampledController):
         period = self.sample_time
         self.fuel_meter.update(self.measured_fuel_flow, self.fuel_flow)
         self.air_meter.update(self.measured_air_flow, self.air_flow)
+        self.air_watch.update(self.measured_air_flow, self.combustor_temperature, period)
         self.expected_current -= math.expm1(-period / self.current_lag) * (
             self.current - self.expected_current
         )
@@ -176,7 +183,7 @@ class Supervisor(SupervisorSettings, SampledController):
             return Cause.TEMPERATURE
         if self.air_meter.least < 0.05 * self.air_meter.expected:
             return Cause.NO_AIR
-        if self._is_running and self.voltmeters.value < _COLLAPSED * self.guard.lowest_voltage(temperature):
+        if self._is_running and self.voltmeters.highest < _COLLAPSED * self.guard.lowest_voltage(temperature):
             return Cause.VOLTAGE
         if self._is_running and temperature < self.min_temperature:
             return Cause.COLD
@@ -233,15 +240,19 @@ class Supervisor(SupervisorSettings, SampledController):
         current = max(wanted if guard.voltage_limited <= 0.0 else self.current, self._drawn)
         fuel_flow = guard.fuel(self.fuel_flow_setpoint, current)
         self.fuel_flow = min(fuel_flow, max(guard.burnable(air), guard.fuel_for(self._drawn)))
-        self.air_flow = max(self._cooling_air(current), guard.air_for(max(fuel_flow, fuel.most), current))
+        least_air = guard.air_for(max(fuel_flow, fuel.most), current, self.current)
+        self.air_flow = max(self._cooling_air(current), least_air)
         self.protective_flow = self.protective_gas_flow if fuel.least < 0.5 * self.min_fuel_flow else 0.0
+
+    def _changes_commands(self) -> bool:
         for given, asked in (
             (self.current, self.current_setpoint),
             (self.fuel_flow, self.fuel_flow_setpoint),
             (self.air_flow, self.air_flow_setpoint),
         ):
             if abs(given - asked) > _CHANGED * abs(asked):
-                self.overriding = 1
+                return True
+        return False
 
     def _cooling_air(self, current: float) -> float:
         """The controller's, unless the stack is too hot or too cold for that."""
@@ -270,7 +281,7 @@ class Supervisor(SupervisorSettings, SampledController):
         air = self.heating_air_flow if mode == Mode.HEATING or not warm else self.standby_air_flow
         if mode == Mode.OFF and self.protective_flow == 0.0:
             air = 0.0
-        self.air_flow = max(air, self.guard.air_for(max(self.fuel_flow, fuel_on_its_way), drawn))
+        self.air_flow = max(air, self.guard.air_for(max(self.fuel_flow, fuel_on_its_way), drawn, 0.0))
 
     def _air_temperature_wanted(self, mode: int) -> float:
         temperature, lead = self.thermometer.value, self.heating_lead
