@@ -13,6 +13,8 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parent.parent
+# Measured curves, which are not shipped. The tests that need them skip without.
+MEASURED_CELLS = Path(os.environ.get("SOFC_COSIM_CELLS") or ROOT.parent / "shared" / "data" / "cells")
 
 
 def python(*arguments, cwd=ROOT, timeout=900, **options):

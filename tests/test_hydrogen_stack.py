@@ -14,11 +14,10 @@ from fmus import Status
 from fmus.physics.hydrogen_model import HydrogenModel
 from fmus.physics.stack import StackInputs
 from fmus.plant.hydrogen_stack import HydrogenStack
-from tests.support import ROOT
+from tests.support import MEASURED_CELLS
 
 GAS = cantera.Solution("gri30.yaml")
 FARADAY = cantera.faraday / 1e3
-CELLS = ROOT.parent / "shared" / "data" / "cells"
 
 
 def started(**values):
@@ -106,12 +105,12 @@ def test_a_stack_with_nothing_on_sits_at_the_furnace_temperature():
     assert all(math.isfinite(getattr(stack, name)) for name in stack.variables)
 
 
-@pytest.mark.skipif(not CELLS.is_dir(), reason="the measured curves are not shipped")
+@pytest.mark.skipif(not MEASURED_CELLS.is_dir(), reason="the measured curves are not shipped")
 def test_a_cell_fitted_at_858_c_predicts_754_c():
     hot, cool = measured_cell.HYDROGEN, measured_cell.DILUTE
-    cell = measured_cell.fitted(hot, measured_cell.measured(CELLS, hot))
+    cell = measured_cell.fitted(hot, measured_cell.measured(MEASURED_CELLS, hot))
     for curve, rms in ((hot, 0.005), (cool, 0.02)):
-        points = measured_cell.measured(CELLS, curve)
+        points = measured_cell.measured(MEASURED_CELLS, curve)
         errors = measured_cell.errors(cell, curve, points)
         assert np.sqrt(np.mean(errors**2)) < rms
         assert abs(errors[points[:, 0].argmin()]) < 0.005  # near open circuit, where nothing is fitted

@@ -26,7 +26,6 @@ _NUDGE = 1e-6
 class Factor(NamedTuple):
     """A freedom of the fit. Its unknown is in standard deviations of its prior, and 0 is the shipped set."""
 
-    name: str
     parameter: str
     kind: Literal["times", "energy", "added"]
     spread: float  # of the logarithm, or of an energy in J/mol
@@ -44,15 +43,16 @@ class Factor(NamedTuple):
 
 # The spreads are chosen to span the published cells: the shipped one is among the best of them.
 FACTORS = (
-    Factor("ionic conductivity", "electrolyte_conductivity", "times", 0.8),
-    Factor("its activation energy", "electrolyte_energy", "energy", 12e3, partner="electrolyte_conductivity"),
-    Factor("anode exchange current", "anode_exchange_factor", "times", 1.0),
-    Factor("its activation energy", "anode_energy", "energy", 20e3, partner="anode_exchange_factor"),
-    Factor("cathode exchange current", "cathode_exchange_factor", "times", 1.0),
-    Factor("its activation energy", "cathode_energy", "energy", 20e3, partner="cathode_exchange_factor"),
-    Factor("anode diffusivity", "anode_diffusivity", "times", 0.8),
-    Factor("contact resistance", "area_contact_resistance", "added", 1.7, 2e-6),
-    Factor("fuel leak", "leak_current_density", "added", 2.5, 4.0),
+    Factor("electrolyte_conductivity", "times", 0.8),
+    Factor("electrolyte_energy", "energy", 12e3, partner="electrolyte_conductivity"),
+    Factor("anode_exchange_factor", "times", 1.0),
+    Factor("anode_energy", "energy", 20e3, partner="anode_exchange_factor"),
+    Factor("cathode_exchange_factor", "times", 1.0),
+    Factor("cathode_energy", "energy", 20e3, partner="cathode_exchange_factor"),
+    Factor("anode_diffusivity", "times", 0.8),
+    Factor("area_contact_resistance", "added", 1.7, 2e-6),
+    # A leak that grows with the flow carries over from a button cell in a flood of fuel to a stack.
+    Factor("leak_share", "added", 2.0, 2e-4),
 )
 _ADDED = np.array([factor.kind == "added" for factor in FACTORS])
 

@@ -22,7 +22,7 @@ _REACH = 0.3  # the longest move of any unknown; they are all shares or volts
 def cell_of(values: Values) -> CellModel:
     own = {name: value for name, value in values.items() if name in CellParameters.variables}
     # With a leak of exactly 0 the model would have one unknown fewer.
-    own["leak_current_density"] = max(float(own.get("leak_current_density", 0.0)), 1e-12)
+    own["leak_share"] = max(float(own.get("leak_share", 0.0)), 1e-12)
     return CellModel(CellParameters(**own), int(values["volumes"]))
 
 

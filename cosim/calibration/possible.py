@@ -48,8 +48,8 @@ def _check(sheet: DataSheet, measurement: Measurement) -> None:
     outside = (voltage < 0.0) | (voltage > _MOST_VOLTAGE)
     refuse(outside, "that is {:.3g} V a cell; check cell_count and the voltage's unit", voltage)
     fuel, air = sheet.utilizations(operation)
-    none = np.where(current < 0.0, 0.0, 1.0) * gas.hydrogen_yield(list(operation.fuel.T)) == 0.0
-    refuse(none & (current > 0.0), "the fuel holds nothing that burns", fuel)
+    burnable = gas.hydrogen_yield(list(operation.fuel.T))
+    refuse((burnable == 0.0) & (current > 0.0), "the fuel holds nothing that burns", fuel)
     refuse((fuel >= 1.0) & (current > 0.0), "the current needs {:.3g} times the fuel that is supplied", fuel)
     refuse(air >= 1.0, "the current needs {:.3g} times the air that is supplied", air)
     sign = "; a fuel cell's current is positive"

@@ -20,6 +20,7 @@ from fmus.plant.dir_stack_1d import DirStack1D
 SHIPPED = "dtu"
 _SPECIFIC_HEAT = 500.0  # J/(kg K), of the steel that most of a stack is
 _POOR, _USELESS = 0.02, 0.1  # V a cell, RMS
+_LEAKY = 0.03  # chosen: the share of the fuel that a sound stack leaks at most
 _USUAL_VOLTAGE = 0.8  # V a cell, to rate a stack at whose data sheet has no point
 
 
@@ -172,13 +173,11 @@ def doubts(study: Study) -> list[str]:
     warnings += [
         f"{factor.parameter} is far from that of known cells: check the data sheet's units and conditions"
         for factor, unknown in zip(FACTORS, study.fit.unknowns, strict=True)
-        if abs(unknown) > 3.0 and factor.parameter != "leak_current_density"
+        if abs(unknown) > 3.0 and factor.parameter != "leak_share"
     ]
-    # About half of a working cell's fuel is hydrogen.
-    share = 0.5 * float(values["leak_current_density"]) / float(values["design_current_density"])
-    if share > 0.05:
+    if (leak := float(values["leak_share"])) > _LEAKY:
         warnings.append(
-            f"the fitted leak would burn about {100 * share:.0f} % as much fuel as the rated current: if it "
-            "is a test rig's, set leak_current_density = 0 in stack.toml before you size a plant"
+            f"the fitted leak is {100 * leak:.0f} % of the fuel: if it is a test rig's, set leak_share = 0 "
+            "in stack.toml before you size a plant"
         )
     return warnings

@@ -75,12 +75,14 @@ class Electrochemistry:
         ionic = p.electrolyte_thickness / p.electrolyte_conductivity * exp(p.electrolyte_energy / thermal)
         return ionic + p.area_contact_resistance if present(p.area_contact_resistance) else ionic
 
-    def leak(self, channel: Pressures, cell: Real) -> Real:
-        """The hydrogen that burns without giving a current, in A/m2. It needs heat and oxygen."""
-        burning = clip((cell - _IGNITION) / (_BURNING - _IGNITION), 0.0, 1.0)
-        return (
-            self.parameters.leak_current_density * channel.h2 * burning * clip(100.0 * channel.o2, 0.0, 1.0)
-        )
+    def leak(self, channel: Pressures, cell: Real, fuel_flux: Real) -> Real:
+        """The hydrogen that burns without giving a current, in A/m2. It needs heat and oxygen.
+
+        A seal leaks with the pressure drop, which grows with the `fuel_flux` in mol/(s m2).
+        """
+        p, burning = self.parameters, clip((cell - _IGNITION) / (_BURNING - _IGNITION), 0.0, 1.0)
+        leak = p.leak_current_density + 2.0 * FARADAY * p.leak_share * fuel_flux
+        return leak * channel.h2 * burning * clip(100.0 * channel.o2, 0.0, 1.0)
 
     def potential(
         self, channel: Pressures, density: Real, cell: Real, thermal: Real, resistance: Real

@@ -173,7 +173,7 @@ class PassingGas(Channels):
         super().__init__(parameters, areas, cell_area)
         # `leaked` adds up like `used`. Air that comes from the far end must know what the whole cell takes,
         # so each volume has a copy of `excess`: what that is beyond the current.
-        names = ["leaked"] * present(parameters.leak_current_density) + ["excess"] * parameters.counter_flow
+        names = ["leaked"] * parameters.leaks + ["excess"] * parameters.counter_flow
         self.appended = [Field(name, 2e-4, 0.3, kind="algebraic") for name in names]
 
     def current_scale(self, supply: Supply) -> Real:

@@ -120,7 +120,7 @@ class CellModel(StackModel):
         density, streams = currents / self.areas, channels.streams(fields, supply, cell, thermal)
         resistance = self._resistance(fields, thermal)
         channel = self._channel(streams, supply.air, thermal, resistance)
-        leaks = chemistry.leak(channel, cell) * self.areas if present(p.leak_current_density) else 0.0
+        leaks = chemistry.leak(channel, cell, supply.fuel / self.cell_area) * self.areas if p.leaks else 0.0
         reforming = self._reforming * exp(-p.reforming_energy / thermal)
         residuals = channels.residuals(fields, supply, streams, reforming, currents, leaks)
 

@@ -111,7 +111,18 @@ class CellParameters(SiteParameters):
         0.0, "Ohm.m2", "Resistance times area that does not depend on temperature", min=0, max=1e-2
     )
     leak_current_density = Parameter(
-        0.0, "A/m2", "Fuel that leaks and burns at 1 atm of H2, as the current it would give", min=0, max=1e5
+        0.0,
+        "A/m2",
+        "Fuel that leaks at any flow, as the current it would give at 1 atm of H2",
+        min=0,
+        max=1e5,
+    )
+    leak_share = Parameter(
+        0.0,
+        "1",
+        "Share of the fuel flow that leaks through the seals and burns, at 1 atm of H2",
+        min=0,
+        max=0.5,
     )
     reforming_factor = _positive(
         4274e-5, "mol/(s.m2.Pa)", "Reforming rate per pressure of CH4 if infinitely hot"
@@ -125,11 +136,17 @@ class CellParameters(SiteParameters):
         max=0.5,
     )
 
+    @property
+    def leaks(self) -> bool:
+        return present(self.leak_current_density) or present(self.leak_share)
+
 
 class PlantCellParameters(CellParameters):
     """With what only the plant has. The defaults hold no gas, do not age and start in steady state."""
 
-    holds_gas = Parameter(False, "", "Whether the channels and manifolds store gas, which delays starvation")
+    holds_gas = Parameter(
+        False, "", "Whether the channels and manifolds store gas; in counter-flow they always do"
+    )
     manifold_volume = Parameter(0.0, "m3/m2", "Volume of each inlet manifold, per area of cell", min=0, max=1)
     initial_temperature = Parameter(
         0.0, "K", "Temperature of all the solid at the start; 0 starts in steady state", min=0, max=1500
@@ -169,5 +186,5 @@ class PlantCellParameters(CellParameters):
 
     def unused_variables(self) -> Iterator[Unused]:
         yield from super().unused_variables()
-        if not self.holds_gas:
+        if not (self.holds_gas or self.counter_flow):
             yield Unused("holds_gas", ["manifold_volume"])

@@ -55,7 +55,8 @@ class PlantCell(CellModel):
     def __init__(self, parameters: PlantCellParameters, volumes: int) -> None:
         super().__init__(parameters, volumes)
         self.plant = p = PlantCellParameters.read_from(parameters)
-        channels = HeldGas(p, self.areas, self.cell_area, p.manifold_volume) if p.holds_gas else self.channels
+        holds = p.holds_gas or p.counter_flow  # passing gas is too hard to solve when counter-flow lacks air
+        channels = HeldGas(p, self.areas, self.cell_area, p.manifold_volume) if holds else self.channels
         ages = present(p.degradation_rate) or present(p.cycle_degradation)
         self._arrange(channels, [Field("degradation", 1e-5, 0.1, kind="slow")] * ages)
         self._to_profile = np.array(
