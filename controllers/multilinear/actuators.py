@@ -8,21 +8,25 @@ import numpy as np
 from fmus.numerics.linearise import LinearModel
 
 _NOISE, _NOISE_FLOOR = 0.01, 0.001  # shares of a reading, and of the largest, that a meter may be off
-_STALLED, _STALLS = 0.15, 2  # it is at a limit after this share of the expected rise, so many times in a row
+# A rise by less than this share of the model's is a stall. With no lag stated, one may be hidden.
+_STALLED, _STALLED_WITHOUT_LAG = 0.35, 0.15
+_STALLS = 2  # in a row, for a ceiling
+_JUMP = 1.3  # times the model's level, above which a reading must come twice to be believed
 _LEAST_SCALE = 0.5
 
 
 class Actuator:
     """Each sample is cut into pieces, and a new command arrives after the first."""
 
-    state_fields = ("level", "command", "expected", "scale", "ceiling", "stalls")
+    state_fields = ("level", "command", "expected", "scale", "ceiling", "room", "stalls", "has_jumped")
 
     def __init__(self, lag: float, most: float, level: float) -> None:
         self.lag, self._most = lag, most
         self.level = self.command = level  # at the last sample
         self.expected = level  # from the commands alone
         self.scale = 1.0  # what comes at rest, over what is asked for
-        self.ceiling, self.stalls = most, 0
+        self.ceiling, self.room, self.stalls = most, 0.0, 0  # the room is that above the last stall
+        self.has_jumped = False
 
     @property
     def present(self) -> float:
@@ -52,10 +56,14 @@ class Actuator:
     def _after(self, level: float, aim: float, duration: float) -> float:
         return aim + (level - aim) * math.exp(-duration / self.lag) if self.lag else aim
 
-    def is_possible(self, reading: float, period: float) -> bool:
-        """Whether any command could have led to this reading. A meter that shows nothing is not believed."""
-        lowest, highest = (self._after(self.level, aim, period) for aim in (0.0, 2.0 * self._most))
-        return 0.7 * lowest < reading <= highest
+    def metered(self, command: float, reading: float, pieces: Sequence[float]) -> list[float]:
+        """`update` with a flow meter's reading, unless that shows nothing or what no command leads to."""
+        lowest, highest = (self._after(self.level, aim, sum(pieces)) for aim in (0.0, 2.0 * self._most))
+        is_possible = 0.7 * lowest < reading <= highest
+        had_jumped = self.has_jumped
+        self.has_jumped = is_possible and reading > _JUMP * max(self.level, self.path(command, pieces)[-1])
+        is_believed = is_possible and (had_jumped or not self.has_jumped)
+        return self.update(command, reading if is_believed else None, pieces)
 
     def update(self, command: float, reading: float | None, pieces: Sequence[float]) -> list[float]:
         """Move on by the sample in which `command` arrived, and return the path that was taken."""
@@ -74,24 +82,24 @@ class Actuator:
         return path
 
     def _find_ceiling(self, command: float, reading: float, before: float, foreseen: float) -> None:
-        """The ceiling lies just above a reading that has stalled, so that a recovery shows."""
-        gap = _NOISE * reading + _NOISE_FLOOR * self._most
-        if self.ceiling < self._most:
-            risen = reading > self.scale * self.ceiling - gap
-            fallen = reading < self.scale * self.ceiling - 3.0 * gap
-            if fallen and command >= self.ceiling:  # it does follow its command, but gives a part of it
-                self.scale = max(min(reading / max(self.expected, gap), self.scale), _LEAST_SCALE)
-            if risen or fallen:
-                self.ceiling, self.stalls = self._most, 0
-            return
-        is_short = self.scale * command - reading > gap
-        self.stalls = (
-            self.stalls + 1 if is_short and abs(reading - before) < _STALLED * (foreseen - before) else 0
-        )
+        """The ceiling lies just above a reading that has stalled, and rises ever faster while it is reached."""
+        gap, aim = _NOISE * reading + _NOISE_FLOOR * self._most, self.scale * command
+        is_pressed = self._most > self.ceiling and command > self.ceiling - gap
+        least_rise = (_STALLED if self.lag else _STALLED_WITHOUT_LAG) * (foreseen - before)
+        stalled = aim - reading > gap and abs(reading - before) < least_rise
+        self.stalls = self.stalls + 1 if stalled else 0
         if self.stalls >= _STALLS:
-            self.ceiling = min((reading + 2.0 * gap) / self.scale, self._most)
-            self.expected = reading / self.scale
-        elif abs(command - self.expected) < gap < reading - self.scale * command:
+            if is_pressed and aim - reading > self.room + 2.0 * gap:
+                # It fell when the command did. So it gives a share, and a lower ceiling would spiral down.
+                self.scale = max(reading / command, _LEAST_SCALE)
+            else:
+                self.room = 2.0 * gap
+                self.ceiling = min((reading + self.room) / self.scale, self._most)
+            self.expected = min(self.expected, self.ceiling)
+        elif is_pressed and reading > aim - 0.25 * self.room:
+            self.room *= 2.0
+            self.ceiling = min(self.ceiling + self.room, self._most)
+        elif abs(command - self.expected) < gap < reading - aim:
             self.scale = min(reading / max(command, gap), 1.0)
 
 

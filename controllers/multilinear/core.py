@@ -200,16 +200,9 @@ class MultilinearMpc(_Stacks, MultilinearSettings, SupervisedController, Optimis
 
     def _past_flows(self, pieces: Sequence[float]) -> list[list[float]]:
         """Move the flows' actuators on, and return their paths."""
-        readings, period = (
-            (self.measured_fuel_flow / (1.0 + self.enrichment), self.measured_air_flow),
-            sum(pieces),
-        )
-        return [
-            actuator.update(command, reading if actuator.is_possible(reading, period) else None, pieces)
-            for actuator, command, reading in zip(
-                self.actuators, self.command.tolist(), readings, strict=False
-            )
-        ]
+        readings = self.measured_fuel_flow / (1.0 + self.enrichment), self.measured_air_flow
+        flows = zip(self.actuators, self.command.tolist(), readings, strict=False)
+        return [actuator.metered(command, reading, pieces) for actuator, command, reading in flows]
 
     def _coming_paths(self, command: Array) -> list[list[float]]:
         pieces = self._pieces

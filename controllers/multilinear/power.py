@@ -1,6 +1,7 @@
 """MultilinearMpcPower: the stack follows a power demand."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ _SMALL_RISE = 0.05  # a current that rises by a larger share is checked against 
 _HYDROGEN_KEPT = 0.85  # the share of its pressure that must be left after one sample
 _TOLERATED_RATE, _TOLERATED_POWER = 1.02, 1.05  # times the rate limit and the demand
 _RETREATS = 8
-_PACE = 2.0
+_WARMER = 45.0  # K, the step in temperature at which a model is linearised anew
+_PACE = 2.0  # chosen by trial: the observer finds half of a misjudged heat in half its time constant
 _SMALL_MOVE = 0.002  # of each input
 _BEFORE_PEAK = 0.95  # the share of the power peak's current that may be drawn
 _FEED_PENALTY = 1e3  # per scale of flow that a planned current lacks
@@ -57,6 +59,10 @@ class MultilinearMpcPower(MultilinearMpc):
         tunable=True,
     )  # fmt: skip
     temperature_time_constant = Parameter(100.0, "s", "How fast that target is approached", min=1, max=1e6)
+    max_equivalence_ratio = Parameter(
+        0.0, "1", "Largest share of the oxygen that burning all the fuel may need; 0 is no combustor",
+        min=0, max=1,
+    )  # fmt: skip
     current_lag = lag_parameter("current")
     min_current = Parameter(10.0, "A", "Smallest current", min=0, max=1e5)
     max_current = Parameter(600.0, "A", "Largest current", min=1e-3, max=1e5)
@@ -96,14 +102,36 @@ class MultilinearMpcPower(MultilinearMpc):
             raise ValueError(
                 f"max_fuel_flow and max_air_flow cannot feed min_current = {self.min_current:g} A"
             )
-        self._lower = np.tile([*self._least_flows, self.min_current, 0.0, 0.0], (self.control_horizon, 1))
+        ratio, stack = self.max_equivalence_ratio, self.stack
+        self._air_per_fuel = stack.air_per_amp / (stack.fuel_per_amp * ratio) if ratio else 0.0
+        lowest = [*self._least_flows, self.min_current, 0.0, 0.0, *([0.0] if ratio else [])]
+        self._lower = np.tile(lowest, (self.control_horizon, 1))
         self._top_power = self.points[-1].rest.voltage * self.max_bank_current
         # The gases whose spare flow is planned, so that they lead a rise in current.
         self._led = [gas for gas in (0, 1) if self._lags[gas] and self.control_horizon > 1]
-        self.tuning = tuning = self._tuning()
-        self._planners = [
-            LocalPlanner(self._prediction_model(self.points[i]), tuning) for i in self.bank.members
-        ]
+        self.tuning = self._tuning()
+        self._planners: dict[tuple[int, int, int], LocalPlanner] = {}
+        for number in range(len(self.bank.members)):
+            self._planner(number, 0, 0)
+
+    def _planner(self, number: int, warmer: int, warmer_inlet: int) -> LocalPlanner:
+        """A model of the bank, for a stack and for inlets that are so many steps warmer than its own."""
+        if (key := (number, warmer, warmer_inlet)) not in self._planners:
+            point, stack = self.points[self.bank.members[number]], self.stack
+            if warmer or warmer_inlet:
+                inlet = self.bank_inlet_temperature + _WARMER * warmer_inlet
+                inputs = point.inputs._replace(fuel_temperature=inlet, air_temperature=inlet)
+                state = stack.model.warmed(point.rest.state, _WARMER * warmer)
+                there = stack.after(stack.dynamics.integrator(), state, inputs)
+                point = OperatingPoint(inputs, there, stack.linearised(there.state, inputs))
+            self._planners[key] = LocalPlanner(self._prediction_model(point), self.tuning)
+        return self._planners[key]
+
+    def _planner_at(self, temperature: float, inlet: float) -> LocalPlanner:
+        """The air cools in proportion to their difference, so far from its own temperatures a model misleads."""
+        offsets = temperature - self._active.rest.temperature, inlet - self.bank_inlet_temperature
+        warmer, warmer_inlet = (int(self.nonlinear_check * offset / _WARMER) for offset in offsets)
+        return self._planner(self.active_model - 1, warmer, warmer_inlet)
 
     def rest_inputs(self, stack: Stack, current: float) -> StackInputs:
         utilizations = self.target_fuel_utilization, self.target_air_utilization
@@ -133,6 +161,7 @@ class MultilinearMpcPower(MultilinearMpc):
         move_weights = np.array([self.fuel_move_weight, self.air_move_weight, self.current_move_weight])
         # A utilisation limit is exactly linear in flow and current (as in eq. 5.29).
         spare_flows = np.column_stack([np.eye(2), -self._least_per_amp])
+        for_combustor = [[-self._air_per_fuel, 1.0, 0.0]] if self._air_per_fuel else []
         move_scales = _MOVE_SCALES * [size.fuel, size.air, size.current]
         return BankTuning(
             period=self.sample_time,
@@ -146,7 +175,7 @@ class MultilinearMpcPower(MultilinearMpc):
             rate_penalty=1e3,
             near_rate_penalty=1e3,
             temperature_penalty=30.0,
-            input_rows=np.vstack([np.eye(3), spare_flows]),
+            input_rows=np.vstack([np.eye(3), spare_flows, *for_combustor]),
             reserve_penalties=(_FEED_PENALTY / move_scales[self._led]).tolist(),
             reserves_at_moves=True,
         )
@@ -156,12 +185,13 @@ class MultilinearMpcPower(MultilinearMpc):
         # model's voltage bounds the first guesses, when the measurements are still far off.
         powers = np.maximum.accumulate([point.rest.voltage * point.inputs.current for point in self.points])
         expected = np.interp(self.power_setpoint, powers, [point.rest.voltage for point in self.points])
-        voltage = min(max(self.voltage, 0.7 * expected), 1.3 * expected)
+        # A collapsed voltage leads back to the model's, or starvation would be a second state of rest.
+        voltage = min(max(self.voltage, expected - 3.0 / 7.0 * self.voltage), 1.3 * expected)
         most = min(self.max_current, *(self._largest_flows / self._least_per_amp), self._most_at_rest())
         current = max(min(self.power_setpoint / voltage, most), self.min_current)
         flows = np.clip(self._rest_per_amp * current, self._least_flows, self._largest_flows)
         inputs = StackInputs(*[*flows.tolist(), current, self.fuel_temperature, self.air_temperature])
-        if self.target_temperature and self.enabled >= 0.5:
+        if self.enabled >= 0.5:
             inputs = inputs._replace(air_flow=self._air_at_rest(inputs))
         self._start(np.array(inputs[:3]), inputs)
 
@@ -176,17 +206,25 @@ class MultilinearMpcPower(MultilinearMpc):
         return float(top.inputs.current + (lowest - top.rest.voltage) / top.model.d[1, 2])
 
     def _air_at_rest(self, inputs: StackInputs) -> float:
-        """One Newton step from the measured air towards the target. With no meter, all are the model's."""
-        least = max(self._least_per_amp[1] * inputs.current, self.min_air_flow)
+        """One Newton step from the measured air towards the temperature's target, or to inside its limits.
 
-        def improved(air_flow: float, temperature: float) -> float:
+        With no meter, the steps to the target are all taken on the model.
+        """
+        least = max(self._least_air(inputs.fuel_flow, inputs.current), self.min_air_flow)
+
+        def improved(air_flow: float, temperature: float, target: float = self.target_temperature) -> float:
             lift = max(temperature - self.air_temperature, _LEAST_LIFT)
-            change = min(max((temperature - self.target_temperature) / lift, -0.5), 0.5)
+            change = min(max((temperature - target) / lift, -0.5), 0.5)
             return float(min(max(air_flow * math.exp(change), least), self.max_air_flow))
 
-        if self.measured_air_flow > 0.0:
-            return improved(self.measured_air_flow, self._first_temperature)
-        air_flow, state = inputs.air_flow, None
+        measured, air_flow, state = self.measured_air_flow, inputs.air_flow, None
+        if measured > 0.0:
+            to_reach = partial(improved, measured, self._first_temperature)
+            if self.target_temperature:
+                return to_reach()
+            return max(min(air_flow, to_reach(self.min_temperature)), to_reach(self.max_temperature))
+        if not self.target_temperature:
+            return float(air_flow)
         for _ in range(40):
             rest = self.stack.at_rest(inputs._replace(air_flow=air_flow), state)
             before, air_flow, state = air_flow, improved(air_flow, rest.temperature), rest.state
@@ -212,7 +250,7 @@ class MultilinearMpcPower(MultilinearMpc):
         amps, watts = self.max_current, self._top_power
         return super()._sensor_checks() | {
             "current": SensorCheck(-0.05 * amps, 2.0 * amps, noise=0.02 * amps, max_rate=0.0),
-            "power": SensorCheck(-math.inf, math.inf, max_rate=0.01 * watts, noise=0.05 * watts),
+            "power": SensorCheck(-math.inf, math.inf, 0.01 * watts, 0.05 * watts, max_drift=0.12 * watts),
         }
 
     def _explains_power(self, voltage: float, current: float) -> bool:
@@ -270,8 +308,9 @@ class MultilinearMpcPower(MultilinearMpc):
         upper[:, :2], upper[:, 2] = self._most_flows, most_current
         lower[0, :2] = self._flows_for(self._carried)
         lower[0, 0] = max(lower[0, 0], self._boosted_fuel(now, inputs.current))
+        lower[0, 0] = min(lower[0, 0], self._burnable)
         upper[0, 2] = min(most_current, self._fed_current)
-        return self._planners[self.active_model - 1], Situation(
+        return self._planner_at(now.temperature, inputs.air_temperature), Situation(
             slope=np.array([*now.slope, *self._lag_slopes()]),
             outputs=outputs,
             targets=np.array([self._target, 0.0, self._air_target(now, inputs)]),
@@ -319,8 +358,16 @@ class MultilinearMpcPower(MultilinearMpc):
         surplus = model.heat_stored(now.slope) + model.heat_capacity * rate
         cooling = _AIR_HEAT_CAPACITY * max(now.temperature - inputs.air_temperature, _LEAST_LIFT)
         air_flow = (inputs.air_flow + surplus / cooling) / self.actuators[1].scale
-        air_flow = min(max(air_flow, self._flows_for(inputs.current)[1]), self._most_flows[1])
+        air_flow = min(max(air_flow, self._least_air(inputs.fuel_flow, inputs.current)), self._most_flows[1])
         return float(self._active.model.d[3, :3] @ [inputs.fuel_flow, air_flow, inputs.current])
+
+    def _least_air(self, fuel_flow: float, current: float) -> float:
+        return float(max(self._least_per_amp[1] * current, self._air_per_fuel * fuel_flow))
+
+    @property
+    def _burnable(self) -> float:
+        """The most fuel, for the most air."""
+        return float(self._most_flows[1] / self._air_per_fuel) if self._air_per_fuel else math.inf
 
     @property
     def _carried(self) -> float:
@@ -329,7 +376,7 @@ class MultilinearMpcPower(MultilinearMpc):
 
     @property
     def _most_current(self) -> float:
-        fed = (self._most_flows / self._least_per_amp).tolist()
+        fed = [*(self._most_flows / self._least_per_amp).tolist(), self._burnable / self._least_per_amp[0]]
         return float(max(min(self.actuators[2].ceiling, *fed), self.min_current))
 
     @property

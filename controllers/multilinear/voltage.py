@@ -36,6 +36,8 @@ _RATE_PENALTY, _NEAR_RATE_PENALTY, _CALM_RATE_PENALTY = 100.0, 1000.0, 10.0  # p
 _STARVATION_PENALTY = 1e4  # per scale of flow
 # A capacitor lets the stack idle while the bus falls, but then nothing can stop it from cooling too fast.
 _LEAST_SHARE, _IDLING_PENALTY = 0.6, 20.0  # of the load or min_bank_current; per A below that
+_RECOVERY = 0.1  # of min_bank_current, by which a current below that must rise at each sample
+_GIVING_UP = 10.0  # K below the temperature limit, from where a voltage that is too high is let be
 _LOAD_STEP = 0.02  # of max_bank_current: a load that changes by more is answered at once
 _SHORTEST = 0.25  # of a sample, from one such answer to the next
 _TRIAL = 1.5  # samples for which the stack must bear the available current
@@ -300,7 +302,10 @@ class MultilinearMpcVoltage(MultilinearMpc):
         utilization_error = self._active.model.d[2, :3] @ [*command, current]
         spare = []
         if self._buffer is not None:
-            least = min(_LEAST_SHARE * min(self.load_current, self.min_bank_current), 1.03 * self.current)
+            least = min(
+                _LEAST_SHARE * min(self.load_current, self.min_bank_current),
+                self.current + _RECOVERY * self.min_bank_current,
+            )
             spare = [*(np.array(flows) - self._least_per_amp * current), current - least]
         return np.array([point.voltage, utilization_error, *spare, point.temperature])
 
@@ -422,12 +427,13 @@ class MultilinearMpcVoltage(MultilinearMpc):
         lower[0] = self._flows_for(self.start_current)
         lower[0, 0] = max(lower[0, 0], self._boosted_fuel(now, self.start_current, self.load_current))
         outputs = self._outputs(now, self.command, flows, current)
+        self._has_given_up = self._target(outputs[0], now.temperature) > 1.005 * self.voltage_setpoint
         self._bus_offset = self._estimate_bus(charge, outputs[0]) - outputs[0]
         outputs[0] += self._bus_offset
         return planner, Situation(
             slope=np.array([*slope, *self._lag_slopes()]),
             outputs=outputs,
-            targets=np.array([self.voltage_setpoint, 0.0]),
+            targets=np.array([self._target(outputs[0], now.temperature), 0.0]),
             inputs=self.command,
             lower=lower,
             upper=np.tile(self._most_flows, (self.control_horizon, 1)),
@@ -436,6 +442,11 @@ class MultilinearMpcVoltage(MultilinearMpc):
             max_rate=self._rate_limit,
             past_temperatures=np.resize(self.past_rises[1], len(self._pieces)),
         )
+
+    def _target(self, voltage: float, temperature: float) -> float:
+        """Only a hotter stack has a lower voltage at rest, so near the temperature limit that is given up."""
+        closeness = min(max(1.0 - (self.max_temperature - temperature) / _GIVING_UP, 0.0), 1.0)
+        return self.voltage_setpoint + closeness * max(voltage - self.voltage_setpoint, 0.0)
 
     def _outputs_after(self, command: Array) -> tuple[Array, Array]:
         buffer, observer = self._buffer, self.observer
@@ -466,7 +477,7 @@ class MultilinearMpcVoltage(MultilinearMpc):
         return np.minimum(np.maximum(command, self._flows_for(self._coming_current())), self._most_flows)
 
     def _saturated(self) -> bool:
-        return super()._saturated() or self.load_current > self.headroom.current
+        return super()._saturated() or self.load_current > self.headroom.current or self._has_given_up
 
     def apply(self) -> None:
         super().apply()
