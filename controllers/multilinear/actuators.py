@@ -82,7 +82,7 @@ class Actuator:
         return path
 
     def _find_ceiling(self, command: float, reading: float, before: float, foreseen: float) -> None:
-        """The ceiling lies just above a reading that has stalled, and rises ever faster while it is reached."""
+        """The ceiling lies just above a stalled reading, and rises ever faster while it is reached."""
         gap, aim = _NOISE * reading + _NOISE_FLOOR * self._most, self.scale * command
         is_pressed = self._most > self.ceiling and command > self.ceiling - gap
         least_rise = (_STALLED if self.lag else _STALLED_WITHOUT_LAG) * (foreseen - before)

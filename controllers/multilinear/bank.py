@@ -86,3 +86,20 @@ def gaps_between(points: Sequence[OperatingPoint], size: Size) -> Array:
     outputs = np.array([[1.0], [size.voltage], [1.0], [1.0]])
     models = [point.model for point in points]
     return gap_table([LinearModel(a, b * inputs, c / outputs, d * inputs / outputs) for a, b, c, d in models])
+
+
+def most_current(points: Sequence[OperatingPoint], lowest: float) -> float:
+    """The current at which these steady states reach the voltage `lowest`, or their most power."""
+    currents, voltages = np.array([(point.inputs.current, point.rest.voltage) for point in points]).T
+    if (peak := np.argmax(currents * voltages)) < len(currents) - 1:
+        lowest = max(lowest, voltages[peak])
+    if lowest >= voltages[-1]:
+        return float(np.interp(-lowest, -voltages, currents))
+    return float(currents[-1] + (lowest - voltages[-1]) / points[-1].model.d[1, 2])
+
+
+def warmed(stack: Stack, point: OperatingPoint, kelvins: float, inlet: float) -> OperatingPoint:
+    """`point` with the same gas and flows, but with a warmer stack and both inlets at `inlet`."""
+    inputs = point.inputs._replace(fuel_temperature=inlet, air_temperature=inlet)
+    there = stack.after(stack.dynamics.integrator(), stack.model.warmed(point.rest.state, kelvins), inputs)
+    return OperatingPoint(inputs, there, stack.linearised(there.state, inputs))

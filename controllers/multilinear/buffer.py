@@ -18,7 +18,8 @@ from fmus.numerics.model import Field, Model
 from fmus.numerics.stiff import Derivatives, StiffIntegrator
 from fmus.physics.stack import StackInputs
 
-_PROBE = 1e-5  # s, for the drive as a difference quotient
+# For the drive as a difference quotient. With less, its round-off swamps the integrator's Jacobian.
+_PROBE = 3e-3  # s
 
 
 class Buffer(NamedTuple):

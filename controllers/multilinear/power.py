@@ -1,25 +1,24 @@
 """MultilinearMpcPower: the stack follows a power demand."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from controllers.multilinear.actuators import lagged
-from controllers.multilinear.bank import OperatingPoint
+from controllers.multilinear.bank import OperatingPoint, most_current, warmed
+from controllers.multilinear.cooling import air_at_rest, air_for_rate, air_nearer_to
 from controllers.multilinear.core import MultilinearMpc
 from controllers.multilinear.planner import BankTuning, LocalPlanner, NextMove, Situation
-from controllers.multilinear.settings import THESIS, lag_parameter
+from controllers.multilinear.settings import PowerSettings
 from controllers.toolbox.checks import require_below
 from controllers.toolbox.sensor_check import SensorCheck
 from controllers.toolbox.stacks import Stack, StackPoint
-from fmus.declarations import Input, Output, Parameter, State
+from fmus.declarations import Input, Output, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
 from fmus.physics.stack import StackInputs
 
-_TUNED = "Horálek Table 5.3"
 # The weights apply to quantities divided by these scales (section 5.1.4), which follow the stack's size.
 _POWER_SCALE = 100e3  # W
 _MOVE_SCALES = np.array([10.0, 20.0, 500.0])  # fuel and air in mol/s, current in A
@@ -28,15 +27,13 @@ _HYDROGEN_KEPT = 0.85  # the share of its pressure that must be left after one s
 _TOLERATED_RATE, _TOLERATED_POWER = 1.02, 1.05  # times the rate limit and the demand
 _RETREATS = 8
 _WARMER = 45.0  # K, the step in temperature at which a model is linearised anew
-_PACE = 2.0  # chosen by trial: the observer finds half of a misjudged heat in half its time constant
+_PACE = 3.0  # chosen by trial on the stacks of benchmarks/mismatch.py
 _SMALL_MOVE = 0.002  # of each input
 _BEFORE_PEAK = 0.95  # the share of the power peak's current that may be drawn
 _FEED_PENALTY = 1e3  # per scale of flow that a planned current lacks
-_AIR_HEAT_CAPACITY = 33.0  # J/(mol K), near 1000 K
-_LEAST_LIFT = 20.0  # K by which the air is taken to warm in the stack, for the gain of its cooling
 
 
-class MultilinearMpcPower(MultilinearMpc):
+class MultilinearMpcPower(MultilinearMpc, PowerSettings):
     """Multilinear MPC of power, moving fuel, air and current (Horálek 2015, section 5.1).
 
     It holds both utilisations, the temperature and the temperature rate inside their limits, and brings
@@ -47,33 +44,6 @@ class MultilinearMpcPower(MultilinearMpc):
     power_setpoint = Input(40e3, "W", "Power demand", min=0, max=1e9, nominal=1e5)
     power = Input(40e3, "W", "Measured power", min=-1e6, max=1e9, nominal=1e5)
     current_setpoint = Output("A", "Current for the inverter to draw", nominal=100)
-
-    target_fuel_utilization = Parameter(
-        0.85, "1", "Fuel utilisation at rest", source=THESIS, min=0.05, max=0.98
-    )
-    target_air_utilization = Parameter(
-        0.25, "1", "Air utilisation at rest", source=THESIS, min=0.01, max=0.98
-    )
-    target_temperature = Parameter(
-        0.0, "K", "Temperature to hold with the air, in place of its utilisation; 0 is none", min=0, max=3000,
-        tunable=True,
-    )  # fmt: skip
-    temperature_time_constant = Parameter(100.0, "s", "How fast that target is approached", min=1, max=1e6)
-    max_equivalence_ratio = Parameter(
-        0.0, "1", "Largest share of the oxygen that burning all the fuel may need; 0 is no combustor",
-        min=0, max=1,
-    )  # fmt: skip
-    current_lag = lag_parameter("current")
-    min_current = Parameter(10.0, "A", "Smallest current", min=0, max=1e5)
-    max_current = Parameter(600.0, "A", "Largest current", min=1e-3, max=1e5)
-    horizon = Parameter(100, "1", "Samples predicted", source=_TUNED, min=2, max=2000)
-    control_horizon = Parameter(20, "1", "Moves planned", source=_TUNED, min=1, max=200)
-    power_weight = Parameter(10.0, "1", "Weight on the power error", source=_TUNED, min=1e-6, max=1e6)
-    fuel_utilization_weight = Parameter(1.0, "1", "Weight on its error", source=_TUNED, min=1e-6, max=1e6)
-    air_utilization_weight = Parameter(1.0, "1", "Weight on its error", source=_TUNED, min=1e-6, max=1e6)
-    fuel_move_weight = Parameter(0.1, "1", "Weight on fuel moves", source=_TUNED, min=0, max=1e6)
-    air_move_weight = Parameter(0.1, "1", "Weight on air moves", source=_TUNED, min=0, max=1e6)
-    current_move_weight = Parameter(0.0, "1", "Weight on current moves", source=_TUNED, min=0, max=1e6)
 
     power_bias = State()  # measured power less the model's, such as a converter's loss
     was_quiet = State()  # the last move was small, and far from the rate limit
@@ -117,18 +87,15 @@ class MultilinearMpcPower(MultilinearMpc):
     def _planner(self, number: int, warmer: int, warmer_inlet: int) -> LocalPlanner:
         """A model of the bank, for a stack and for inlets that are so many steps warmer than its own."""
         if (key := (number, warmer, warmer_inlet)) not in self._planners:
-            point, stack = self.points[self.bank.members[number]], self.stack
+            point = self.points[self.bank.members[number]]
             if warmer or warmer_inlet:
                 inlet = self.bank_inlet_temperature + _WARMER * warmer_inlet
-                inputs = point.inputs._replace(fuel_temperature=inlet, air_temperature=inlet)
-                state = stack.model.warmed(point.rest.state, _WARMER * warmer)
-                there = stack.after(stack.dynamics.integrator(), state, inputs)
-                point = OperatingPoint(inputs, there, stack.linearised(there.state, inputs))
+                point = warmed(self.stack, point, _WARMER * warmer, inlet)
             self._planners[key] = LocalPlanner(self._prediction_model(point), self.tuning)
         return self._planners[key]
 
     def _planner_at(self, temperature: float, inlet: float) -> LocalPlanner:
-        """The air cools in proportion to their difference, so far from its own temperatures a model misleads."""
+        """Air cools in proportion to their difference, so a model misleads far from its own."""
         offsets = temperature - self._active.rest.temperature, inlet - self.bank_inlet_temperature
         warmer, warmer_inlet = (int(self.nonlinear_check * offset / _WARMER) for offset in offsets)
         return self._planner(self.active_model - 1, warmer, warmer_inlet)
@@ -187,7 +154,8 @@ class MultilinearMpcPower(MultilinearMpc):
         expected = np.interp(self.power_setpoint, powers, [point.rest.voltage for point in self.points])
         # A collapsed voltage leads back to the model's, or starvation would be a second state of rest.
         voltage = min(max(self.voltage, expected - 3.0 / 7.0 * self.voltage), 1.3 * expected)
-        most = min(self.max_current, *(self._largest_flows / self._least_per_amp), self._most_at_rest())
+        safe = most_current(self.points, self.min_cell_voltage * self.stack.cell_count)
+        most = min(self.max_current, *(self._largest_flows / self._least_per_amp), safe)
         current = max(min(self.power_setpoint / voltage, most), self.min_current)
         flows = np.clip(self._rest_per_amp * current, self._least_flows, self._largest_flows)
         inputs = StackInputs(*[*flows.tolist(), current, self.fuel_temperature, self.air_temperature])
@@ -195,42 +163,19 @@ class MultilinearMpcPower(MultilinearMpc):
             inputs = inputs._replace(air_flow=self._air_at_rest(inputs))
         self._start(np.array(inputs[:3]), inputs)
 
-    def _most_at_rest(self) -> float:
-        """The current at which the bank's steady states reach the lowest voltage or their most power."""
-        lowest, top = self.min_cell_voltage * self.stack.cell_count, self.points[-1]
-        currents, voltages = np.array([(point.inputs.current, point.rest.voltage) for point in self.points]).T
-        if (peak := np.argmax(currents * voltages)) < len(currents) - 1:
-            lowest = max(lowest, voltages[peak])
-        if lowest >= top.rest.voltage:
-            return float(np.interp(-lowest, -voltages, currents))
-        return float(top.inputs.current + (lowest - top.rest.voltage) / top.model.d[1, 2])
-
     def _air_at_rest(self, inputs: StackInputs) -> float:
-        """One Newton step from the measured air towards the temperature's target, or to inside its limits.
-
-        With no meter, the steps to the target are all taken on the model.
-        """
+        """A step from the measured air towards the temperature's target, or to inside its limits."""
         least = max(self._least_air(inputs.fuel_flow, inputs.current), self.min_air_flow)
-
-        def improved(air_flow: float, temperature: float, target: float = self.target_temperature) -> float:
-            lift = max(temperature - self.air_temperature, _LEAST_LIFT)
-            change = min(max((temperature - target) / lift, -0.5), 0.5)
-            return float(min(max(air_flow * math.exp(change), least), self.max_air_flow))
-
-        measured, air_flow, state = self.measured_air_flow, inputs.air_flow, None
-        if measured > 0.0:
-            to_reach = partial(improved, measured, self._first_temperature)
-            if self.target_temperature:
-                return to_reach()
-            return max(min(air_flow, to_reach(self.min_temperature)), to_reach(self.max_temperature))
-        if not self.target_temperature:
-            return float(air_flow)
-        for _ in range(40):
-            rest = self.stack.at_rest(inputs._replace(air_flow=air_flow), state)
-            before, air_flow, state = air_flow, improved(air_flow, rest.temperature), rest.state
-            if abs(air_flow - before) < 1e-7 * before:
-                break
-        return float(air_flow)
+        target, most = self.target_temperature, self.max_air_flow
+        if self.measured_air_flow <= 0.0:
+            return air_at_rest(self.stack, inputs, target, least, most) if target else float(inputs.air_flow)
+        measured = self.measured_air_flow, self._first_temperature, self.air_temperature
+        to_target, to_coldest, to_hottest = (
+            air_nearer_to(kelvins, *measured)
+            for kelvins in (target, self.min_temperature, self.max_temperature)
+        )
+        wanted = to_target if target else max(min(inputs.air_flow, to_coldest), to_hottest)
+        return float(min(max(wanted, least), most))
 
     def _begin(self, command: Array, inputs: StackInputs) -> None:
         super()._begin(command, inputs)
@@ -353,11 +298,9 @@ class MultilinearMpcPower(MultilinearMpc):
         """The error in air utilisation at which the heat balance leads to the target temperature."""
         if not self.target_temperature:
             return 0.0
-        model, error = self.stack.model, now.temperature - self.target_temperature
-        rate = min(max(error / self.temperature_time_constant, -self._rate_limit), self._rate_limit)
-        surplus = model.heat_stored(now.slope) + model.heat_capacity * rate
-        cooling = _AIR_HEAT_CAPACITY * max(now.temperature - inputs.air_temperature, _LEAST_LIFT)
-        air_flow = (inputs.air_flow + surplus / cooling) / self.actuators[1].scale
+        rate = (self.target_temperature - now.temperature) / self.temperature_time_constant
+        rate = min(max(rate, -self._rate_limit), self._rate_limit)
+        air_flow = air_for_rate(self.stack, now, inputs, rate) / self.actuators[1].scale
         air_flow = min(max(air_flow, self._least_air(inputs.fuel_flow, inputs.current)), self._most_flows[1])
         return float(self._active.model.d[3, :3] @ [inputs.fuel_flow, air_flow, inputs.current])
 

@@ -10,19 +10,17 @@ import numpy as np
 from controllers.multilinear.actuators import lagged
 from controllers.multilinear.bank import inputs_for_voltage
 from controllers.multilinear.buffer import Buffer, buffer_integrator, drive_of, terminals
-from controllers.multilinear.core import MultilinearMpc
 from controllers.multilinear.headroom import UNLIMITED, Headroom
+from controllers.multilinear.load_steps import LoadWatcher
 from controllers.multilinear.planner import BankTuning, LocalPlanner, Situation
 from controllers.multilinear.ringing import Ringing
-from controllers.multilinear.windows import pieces
+from controllers.multilinear.settings import VoltageSettings
 from controllers.toolbox.stacks import Stack, StackPoint
-from fmus.declarations import Input, Output, Parameter, State
+from fmus.declarations import Input, Output, State
 from fmus.numerics.arrays import Array
 from fmus.numerics.linearise import LinearModel
 from fmus.physics.stack import StackInputs
 
-_STEADY = "Horálek section 5.2.2"
-_TUNED = "Horálek Table 5.5"
 # The weights apply to quantities divided by these scales (section 5.2.3), which follow the stack's size.
 _VOLTAGE_SCALE = 70.0  # V
 _MOVE_SCALES = np.array([4.0, 20.0])  # mol/s of fuel and air; the latter is that of section 5.1.4
@@ -38,12 +36,10 @@ _STARVATION_PENALTY = 1e4  # per scale of flow
 _LEAST_SHARE, _IDLING_PENALTY = 0.6, 20.0  # of the load or min_bank_current; per A below that
 _RECOVERY = 0.1  # of min_bank_current, by which a current below that must rise at each sample
 _GIVING_UP = 10.0  # K below the temperature limit, from where a voltage that is too high is let be
-_LOAD_STEP = 0.02  # of max_bank_current: a load that changes by more is answered at once
-_SHORTEST = 0.25  # of a sample, from one such answer to the next
 _TRIAL = 1.5  # samples for which the stack must bear the available current
 
 
-class MultilinearMpcVoltage(MultilinearMpc):
+class MultilinearMpcVoltage(LoadWatcher, VoltageSettings):
     """Multilinear MPC of voltage, moving fuel and air under a measured load (Horálek 2015, section 5.2).
 
     Wire its flows and the current through a FlowLimiter, which feeds a load step at once, and holds back
@@ -66,36 +62,10 @@ class MultilinearMpcVoltage(MultilinearMpc):
     available_current = Output("A", "The most current that the stack can take at once", nominal=100)
     off_bank_samples: int = Output("", "Samples so far from the bank that it was not used", integer=True)
 
-    bank_voltage = Parameter(220.0, "V", "Voltage of the bank's models", source=_STEADY, min=0.1, max=1e5)
-    target_fuel_utilization = Parameter(
-        0.8, "1", "Fuel utilisation at rest", source=_STEADY, min=0.05, max=0.98
-    )
-    horizon = Parameter(50, "1", "Samples predicted", source=_TUNED, min=2, max=2000)
-    control_horizon = Parameter(10, "1", "Moves planned", source=_TUNED, min=1, max=200)
-    voltage_weight = Parameter(
-        20.0, "1", "Weight on the voltage error", source="chosen; the thesis has 10", min=1e-6, max=1e6
-    )
-    fuel_utilization_weight = Parameter(
-        7.0, "1", "Weight on its error", source="chosen; the thesis has 1", min=1e-6, max=1e6
-    )
-    fuel_move_weight = Parameter(5.0, "1", "Weight on fuel moves", source=_TUNED, min=0, max=1e6)
-    air_move_weight = Parameter(5.0, "1", "Weight on air moves", source=_TUNED, min=0, max=1e6)
-    buffer_delay = Parameter(
-        0.125,
-        "s",
-        "Time that the model allows for the stack's current to answer its voltage, with a capacitor",
-        source="chosen: 2.5 steps of the loop through stack, capacitor and limiter",
-        min=1e-3,
-        max=60,
-    )
-
     integrator = State()  # of the stack with its capacitor
     headroom = State()
-    brought_forward = State()  # s by which load steps have advanced the clock: in all, and at the last sample
     past_rises = State()  # times before the last sample, and the temperatures there less that at it
-    start_current = State()  # what the stack carries just after the last sample
     ringing = State()
-    readings = State()  # time, stack current and load current at each host step since then
     charge_voltage = State()  # the capacitor's, as estimated from the charge that it took
 
     def from_format_1(self, saved: dict[str, Any]) -> dict[str, Any]:
@@ -308,50 +278,6 @@ class MultilinearMpcVoltage(MultilinearMpc):
             )
             spare = [*(np.array(flows) - self._least_per_amp * current), current - least]
         return np.array([point.voltage, utilization_error, *spare, point.temperature])
-
-    @property
-    def sample_instant(self) -> float:
-        return float(super().sample_instant - self.brought_forward[0])
-
-    def step(self, duration: float) -> None:
-        if self.is_running:
-            self.readings.append([self.time, max(self.current, 0.0), self.load_current])
-            stepped = abs(self.load_current - self.readings[0][2]) > _LOAD_STEP * self.max_bank_current
-            if stepped and self.nonlinear_check and self.move_due == math.inf and duration:
-                self._sample_now()
-        super().step(duration)
-
-    def _sample_now(self) -> None:
-        early, (total, last) = self.sample_instant - self.time, self.brought_forward
-        elapsed = 1.0 - early / self.sample_time
-        if 1e-6 + (_SHORTEST if last else 0.0) < elapsed < 1.0 - 1e-6:
-            self.brought_forward = [total + early, -early]
-
-    def _past_pieces(self) -> list[float]:
-        """Those of the last sample, which a load step may have cut short."""
-        early = max(-self.brought_forward[1], 0.0)
-        self.brought_forward = [self.brought_forward[0], early]
-        if not early:
-            return self._pieces
-        return pieces(self.sample_time - early, min(self._move_delay, self.sample_time - early))
-
-    def _past_currents(self, spans_to_marks: list[float]) -> tuple[list[float], float]:
-        """The stack's mean current from mark to mark of the last sample, and the charge stored."""
-        end = self.sample_instant
-        start, snap = end - sum(spans_to_marks), 1e-6 * self.sample_time
-        earlier = [reading for reading in self.readings if reading[0] <= start + snap]
-        times, currents, loads = np.array(
-            [
-                [start, self.start_current, earlier[-1][2] if earlier else self.load_current],
-                *(reading for reading in self.readings if start + snap < reading[0] < end - snap),
-                [end, max(self.current, 0.0), self.load_current],
-            ]
-        ).T
-        spans = np.diff(times)
-        charges = np.append(0.0, np.cumsum(0.5 * (currents[1:] + currents[:-1]) * spans))
-        shares = np.diff(np.interp(start + np.cumsum([0.0, *spans_to_marks]), times, charges))
-        means = np.maximum(shares, 0.0) / np.maximum(spans_to_marks, snap)
-        return means.tolist(), float(charges[-1] - loads[:-1] @ spans)
 
     def _estimate_bus(self, charge: float, voltage: float) -> float:
         """The bus voltage now, given the stack's.
