@@ -133,7 +133,9 @@ def main() -> int:
     seeds, troubled = range(options.first, options.first + options.cases), 0
     with contextlib.closing(Pool()) as pool, ThreadPoolExecutor(options.jobs) as threads:
         for controller in options.controller or CONTROLLERS:
-            jobs = [Job(Source(case(seed).scenario).load(controller)) for seed in seeds]
+            jobs = [
+                Job(Source(case(seed).scenario, native=options.native).load(controller)) for seed in seeds
+            ]
             troubled += _report(controller, seeds, list(threads.map(pool.run, jobs)))
     return 1 if troubled else 0
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         plant,
         read_profile,
         run,
+        size,
         sweep,
         variables,
     )
@@ -46,6 +47,7 @@ __all__ = [
     "plant",
     "read_profile",
     "run",
+    "size",
     "sweep",
     "variables",
 ]

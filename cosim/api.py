@@ -41,6 +41,7 @@ from cosim.plant_analysis import Plant
 from cosim.recording.verdict import verdict_of
 from cosim.report.design_report import advice, write_design
 from cosim.run_result import Run as Run
+from cosim.sizing.sizing import PART_LOAD, design_rows, size_module, write_scenario
 from cosim.stack_design import design_study
 from cosim.study.cases import build_axes
 from cosim.study.compare import contenders, run_comparison
@@ -211,6 +212,18 @@ def calibrate(data_sheet: Name, *, out: Name | None = None) -> dict[str, pd.Data
     }
 
 
+def size(
+    stack: Name, power: float | str, *, fuel: str = "natural-gas", out: Name | None = None
+) -> dict[str, pd.DataFrame]:
+    """Design a power module. Returns the tables `design` and `part_load`; `out` is the scenario to write."""
+    sizing = size_module(str(stack), power, fuel)
+    if out is not None:
+        write_scenario(sizing, Path(out))
+    lowest = ("Lowest load that keeps itself hot", sizing.lowest_load, "W")
+    rows = pd.DataFrame([*design_rows(sizing), lowest], columns=["figure", "value", "unit"])
+    return {"design": rows.set_index("figure"), "part_load": pd.DataFrame(sizing.points)[list(PART_LOAD)]}
+
+
 def export_system(
     scenario: ScenarioLike,
     format: Literal["ssp", "osp", "fmu"],
@@ -269,7 +282,7 @@ def build(
         built = []
         for name in fmu_names(given) or FMUS:
             built += [open_fmu(name).path] if is_path(name) else map(build_fmu, models_named([name]))
-    _warn(filter(None, [not native and host_warning()]))
+    _warn(filter(None, [None if native else host_warning()]))
     Path(out).mkdir(parents=True, exist_ok=True)
     with filling(Path(out)):
         return [shutil.copyfile(path, Path(out) / path.name) for path in built]

@@ -184,7 +184,9 @@ def test_one_false_temperature_changes_nothing():
         assert (block.mode, block.overriding) == (Mode.RUNNING, 0)
 
 
-@pytest.mark.parametrize("inputs", [{"temperature": 0}, {"combustor_temperature": 1450}], ids=["dead", "stuck"])
+@pytest.mark.parametrize(
+    "inputs", [{"temperature": 0}, {"combustor_temperature": 1450}], ids=["dead", "stuck"]
+)
 def test_without_a_temperature_it_derates_and_cools_by_the_current(inputs):
     bench = Bench(combustor_temperature=1400)
     bench.run(1)

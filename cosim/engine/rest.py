@@ -1,6 +1,7 @@
 """Finds the joint rest of all components, in FMI's initialisation mode, where gets may follow sets."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def find_rest(members: list[Member], bus: Bus, has_loop: bool) -> str | None:
     for link in links:
         if link.wire.noise is None and link.giver is None:  # signals are known from the outset
             bus[link.target] = link.value(bus)
-    methods = [solve_loop]
+    methods: list[Callable[..., tuple[Array, int | None]]] = [solve_loop]
     if any(link.wire.seeded for link in links) or has_loop:
         _seed(members, bus)
         # Substitution runs away in an algebraic loop with a gain above 1, so Newton has the first try there.

@@ -24,7 +24,7 @@ _OPERATORS: dict[type, Callable[..., float]] = {
 _FUNCTIONS: dict[str, Callable[..., float]] = {"min": min, "max": max, "sqrt": math.sqrt, "log": math.log}
 _GRAMMAR = f"write a number, or a formula of figures with + - * / ** and {', '.join(_FUNCTIONS)}"
 # The keys of signals, limits and the score that hold a quantity.
-_QUANTITIES = {"value", "steps", "ramps", "noise", "scale_to", "band", "span", "tolerance"}
+_QUANTITIES = {"value", "steps", "ramps", "cycles", "noise", "scale_to", "band", "span", "tolerance"}
 _BOUNDS = {"min", "max", "magnitude"}
 
 

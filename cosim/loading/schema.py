@@ -50,6 +50,7 @@ class RandomSteps(Table):
     min: float
     max: float
     ramp_time: NotNegative = 0.0
+    cycles: Annotated[list[Triple], Field(max_length=20)] = []  # period, amplitude, and the time of a peak
 
 
 class ProfileOptions(ColumnOptions):

@@ -1,5 +1,6 @@
 """Turns a scenario's signal tables into signals."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -65,6 +66,8 @@ def _written(name: str, table: SignalTable, seed: int) -> Signal:
     changes = [(time, time, value) for time, value in table.steps]
     changes += [(start, end, value) for start, end, value in table.ramps]
     if table.random_steps is not None:
+        if any(period <= 0.0 for period, _, _ in table.random_steps.cycles):
+            raise InputError(f"signals.{name}.random_steps.cycles: each period must be above 0")
         changes += _random_changes(table.random_steps, f"{seed}:{name}:steps")
     changes.sort(key=lambda change: change[:2])
 
@@ -92,4 +95,13 @@ def _written(name: str, table: SignalTable, seed: int) -> Signal:
 def _random_changes(table: RandomSteps, key: str) -> list[tuple[float, float, float]]:
     starts = [table.start + index * table.every for index in range(table.count)]
     levels = [table.min + (table.max - table.min) * uniform(key, index)[0] for index in range(table.count)]
-    return [(start, start + table.ramp_time, level) for start, level in zip(starts, levels, strict=True)]
+    return [
+        (start, start + table.ramp_time, level + _swing(table, start + table.ramp_time))
+        for start, level in zip(starts, levels, strict=True)
+    ]
+
+
+def _swing(table: RandomSteps, time: float) -> float:
+    return sum(
+        size * math.cos(math.tau * ((time - peak) % period) / period) for period, size, peak in table.cycles
+    )

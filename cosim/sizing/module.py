@@ -51,7 +51,7 @@ class _Resting:
     """A plant's steady state, each time from the one before."""
 
     def __init__(self, block: ModelBlock) -> None:
-        self.model = block.make_model()
+        self.model: Any = block.make_model()
         self._dynamics, self._state = through_ports(self.model, block), None
         self._inputs = {name: getattr(block, name) for name in self._dynamics.inputs}
 
@@ -71,7 +71,7 @@ class Module:
     def __init__(self, values: Mapping[str, Value], stated: Mapping[str, float]) -> None:
         self._values, block = values, DirStack1D(**{**values, "volumes": min(int(values["volumes"]), 10)})
         self._stack = _Resting(block)
-        self.model: Any = self._stack.model
+        self.model = self._stack.model
         f = self.figures = {
             name: value for name, value in values.items() if not isinstance(value, str | bool)
         }

@@ -41,8 +41,8 @@ class Sizing:
         warm = self.figures["warm_temperature"]
         for above, below in zip(self.points, self.points[1:], strict=False):
             if below["temperature"] < warm:
-                ends = [[point[key] for point in (below, above)] for key in ("temperature", "net_power")]
-                return float(np.interp(warm, *ends))
+                temperatures = [below["temperature"], above["temperature"]]
+                return float(np.interp(warm, temperatures, [below["net_power"], above["net_power"]]))
         return None
 
     def scenario(self, folder: Path) -> str:

@@ -25,7 +25,7 @@ class RecycledCell(CellModel):
         fresh = [inputs.fuel_flow * share for share in self.fuel_fractions]
         recycled, _, raised = steady_loop(self._loop, fresh, self.hydrogen_per_amp * inputs.current)
         feed = prereformed(mixed(fresh, recycled, steam(raised)), self._loop.prereforming)
-        return CellInputs(sum(feed), *inputs[1:8], *feed[: gas.O2], feed[gas.N2])
+        return CellInputs(*[sum(feed), *inputs[1:8], *feed[: gas.O2], feed[gas.N2]])
 
     def rates(self, state: Array, inputs: CellInputs) -> Array:
         return super().rates(state, self._fed(inputs))
