@@ -18,8 +18,8 @@ from cosim.fmu_loader.slave import FmuSlave
 from cosim.interrupts import deferred_interrupt
 from cosim.loading.components import CONTROLLER
 from cosim.loading.scenario import Scenario
-from cosim.native.master import CompiledMaster, can_compile
-from cosim.recording.recorder import Recorder
+from cosim.native.master import CompiledMaster, can_compile, compiled_text
+from cosim.recording.recorder import Recorder, table_text
 from cosim.recording.verdict import Verdict, verdict_of
 from fmus.files import filling
 from fmus.numerics.arrays import Array
@@ -99,7 +99,7 @@ def simulate(
                     (out / stale).unlink(missing_ok=True)
         for warning in scenario.warnings:
             warn(warning)
-        recorder = Recorder(master.columns, scenario, file)
+        recorder = Recorder(master.columns, scenario, file, compiled_text if scenario.native else table_text)
         master.watch(recorder.watch, recorder.needs_discrete)
         state, message = _run(master, scenario, recorder, interrupted, progress)
         kpis = recorder.finish()

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from ctypes import POINTER, c_double, c_int, c_size_t, c_uint, c_void_p
 from typing import Any, cast
 
+import numpy as np
+
 from cosim.engine.master import Master
 from cosim.engine.slave import Buffer
 from cosim.engine.system import System
@@ -14,8 +16,9 @@ from cosim.fmu_loader.slave import FmuSlave
 from cosim.loading.components import CONTROLLER
 from cosim.native.compilers import layer_units, library
 from cosim.native.plan import plan_of
+from fmus.numerics.arrays import Array
 
-_CHUNK_VALUES = 1_000_000
+_CHUNK_VALUES = 600_000
 _KINDS = {float: "Real", int: "Integer", bool: "Boolean"}
 
 
@@ -36,25 +39,33 @@ class _Slave(ctypes.Structure):
 
 
 class _Rows(ctypes.Structure):
-    _fields_ = (("values", POINTER(c_double)), ("count", c_size_t), ("room", c_size_t))
+    _fields_ = (("values", c_void_p), ("count", c_size_t), ("room", c_size_t))
 
     def __init__(self, columns: int) -> None:
         room = _CHUNK_VALUES // columns + 1
-        self._columns, self._buffer = columns, (c_double * (room * columns))()
-        super().__init__(self._buffer, 0, room)
+        self._columns, self._buffer = columns, np.empty(room * columns)
+        super().__init__(self._buffer.ctypes.data, 0, room)
 
     def hand_to(self, taker: Callable[[Buffer], object] | None) -> None:
         count, self.count = self.count, 0  # type: ignore[has-type]
         if count and taker is not None:
-            taker(memoryview(self._buffer).cast("B").cast("d")[: count * self._columns])
+            taker(self._buffer.data.cast("B").cast("d")[: count * self._columns])
 
 
 @functools.cache
 def _loop_library() -> Any:
-    loaded = ctypes.CDLL(str(library(layer_units(("fmu_loop", "loop", "signals")))))
+    loaded = ctypes.CDLL(str(library(layer_units(("fmu_loop", "loop", "signals", "table_text")))))
     loaded.loop_new.restype = c_void_p
     loaded.loop_advance.argtypes = [c_void_p, c_double, c_double, c_double, c_void_p, c_void_p, c_void_p]
+    loaded.table_text.argtypes, loaded.table_text.restype = [c_void_p, c_size_t, c_size_t, c_void_p], c_size_t
     return loaded
+
+
+def compiled_text(table: Array) -> str:
+    """The same as the recorder's `table_text`."""
+    table, text = np.ascontiguousarray(table), np.empty(24 * table.size + 1, np.uint8)
+    length = _loop_library().table_text(table.ctypes.data, *table.shape, text.ctypes.data)
+    return str(text.data[:length], "ascii")
 
 
 def can_compile(system: System, slaves: Mapping[str, Any]) -> bool:

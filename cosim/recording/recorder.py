@@ -2,6 +2,7 @@
 
 import csv
 from array import array
+from collections.abc import Callable
 from typing import Any, TextIO
 
 import numpy as np
@@ -24,10 +25,26 @@ from fmus.numerics.arrays import Array
 _CHUNK_VALUES, _CHUNK_ROWS = 500_000, 5000  # the most of every step's rows held before they are judged
 
 
+def table_text(table: Array) -> str:
+    """Rows of results.csv. Formatting is most of the cost, so a constant column is formatted once."""
+    varies = (table != table[0]).any(axis=0)
+    varies[0] = True
+    cells = ["%.10g" if moving else f"{value:.10g}" for moving, value in zip(varies, table[0], strict=True)]
+    cells[0] = "%.15g"
+    return (",".join(cells) + "\n") * len(table) % tuple(table[:, varies].ravel().tolist())
+
+
 class Recorder:
     """`record` takes the rows of results.csv, and `watch` those of every step, one or many at a time."""
 
-    def __init__(self, columns: list[str], scenario: Scenario, file: TextIO | None) -> None:
+    def __init__(
+        self,
+        columns: list[str],
+        scenario: Scenario,
+        file: TextIO | None,
+        as_text: Callable[[Array], str] = table_text,
+    ) -> None:
+        self._as_text = as_text
         system, scoring = scenario.system, scenario.scoring
         self._columns, self._file, self._system = columns, file, system
         self._rows, self._steps = array("d"), array("d")
@@ -62,7 +79,8 @@ class Recorder:
     def flush(self) -> None:
         table, self._rows = self._table(self._rows), array("d")
         if self._file is not None and len(table):
-            self._write(table, self._file)
+            self._file.write(self._as_text(table))
+            self._file.flush()
         if len(table := _finite(table)):
             self._scorer.add_rows(self._by_name(np.vstack([self._last_row, table])))
             self._last_row = table[-1:]
@@ -118,18 +136,6 @@ class Recorder:
 
     def _by_name(self, table: Array) -> dict[str, Array]:
         return dict(zip(self._columns, table.T, strict=True))
-
-    @staticmethod
-    def _write(table: Array, file: TextIO) -> None:
-        # Formatting is most of the cost, so a column that stays constant is formatted once.
-        varies = (table != table[0]).any(axis=0)
-        varies[0] = True
-        cells = [
-            "%.10g" if moving else f"{value:.10g}" for moving, value in zip(varies, table[0], strict=True)
-        ]
-        cells[0] = "%.15g"
-        file.write((",".join(cells) + "\n") * len(table) % tuple(table[:, varies].ravel().tolist()))
-        file.flush()
 
 
 def _finite(table: Array) -> Array:

@@ -1,11 +1,9 @@
 /* The loop over FMUs that are loaded already, for cosim/native/master.py. */
 #ifdef _WIN32
 #include <windows.h>
-#define EXPORT __declspec(dllexport)
 #else
 #define _POSIX_C_SOURCE 200809L
 #include <time.h>
-#define EXPORT __attribute__((visibility("default")))
 #endif
 
 #include <math.h>

@@ -25,7 +25,7 @@ static int newton(Solver *s, Memory *memory, const double *base, double *x, doub
         }
         sofc_band_solve(&s->band, move);
         double size = 0;
-        for (int i = 0; i < n; i++) size = sofc_larger(size, fabs(move[i]) / s->tolerance[i]);
+        for (int i = 0; i < n; i++) size = sofc_larger(size, fabs(move[i]) * s->weight[i]);
         if (!refresh && !(size < fmin(0.5 * last, 1e3))) {
             if (size < accuracy) return 0; /* round-off */
             refresh = 1;
@@ -38,7 +38,7 @@ static int newton(Solver *s, Memory *memory, const double *base, double *x, doub
         }
         double alignment = 0, reaches = 1;
         for (int i = 0; i < n; i++) {
-            const double scaled = move[i] / s->tolerance[i];
+            const double scaled = move[i] * s->weight[i];
             if (last < INFINITY) alignment += scaled * previous[i];
             previous[i] = scaled;
             reaches = sofc_larger(reaches, fabs(move[i]) / s->reach[i]);
@@ -57,7 +57,7 @@ static int newton(Solver *s, Memory *memory, const double *base, double *x, doub
 static void set_tolerances(Solver *s, double looseness) {
     const int fields = s->system->fields;
     for (int first = 0; first < s->system->size; first += fields)
-        for (int k = 0; k < fields; k++) s->tolerance[first + k] = looseness * s->limits[k];
+        for (int k = 0; k < fields; k++) s->weight[first + k] = first ? s->weight[k] : 1 / (looseness * s->limits[k]);
 }
 
 /* One step of Alexander's two-stage method. Returns its error as a share of what is allowed. */
@@ -73,7 +73,7 @@ static double two_stages(Solver *s, Memory *memory, const double *x, double step
     }
     if (newton(s, memory, base, end, GAMMA * step, 0.5, -INFINITY)) return INFINITY;
     for (int i = 0; i < n; i++)
-        if (s->is_state[i]) error = sofc_larger(error, fabs(end[i] - guess[i]) / s->tolerance[i]);
+        if (s->is_state[i]) error = sofc_larger(error, fabs(end[i] - guess[i]) * s->weight[i]);
     return error;
 }
 
@@ -114,7 +114,7 @@ static int settle(Solver *s, double *x) {
             continue;
         }
         int still = step > SETTLING_TIME; /* as it is with no flow at all, which leaves the matrix singular */
-        for (int i = 0; i < n; i++) still &= fabs(moved[i] - x[i]) < s->tolerance[i];
+        for (int i = 0; i < n; i++) still &= fabs(moved[i] - x[i]) * s->weight[i] < 1;
         COPY(x, moved, n);
         if (still) return 0;
         step *= 4;
@@ -130,7 +130,7 @@ int sofc_steady_state(Runner *r, int number, double *cells) {
         double size = 0;
         for (int i = k; i < n; i += fields) size = fmax(size, fabs(guess[i]));
         for (int i = k; i < n; i += fields) {
-            s->tolerance[i] = s->limits[k] + s->limits[fields + k] * size;
+            s->weight[i] = 1 / (s->limits[k] + s->limits[fields + k] * size);
             s->fixed[i] = fixed[k] != 0;
         }
     }

@@ -4,6 +4,12 @@
 
 #include <stddef.h>
 
+#ifdef _WIN32 /* for the functions that Python calls */
+#define EXPORT __declspec(dllexport)
+#else
+#define EXPORT __attribute__((visibility("default")))
+#endif
+
 typedef struct {
     int slot; /* on the bus, or -1 for a wire's noise */
     int given; /* a host sets it */

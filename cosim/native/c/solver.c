@@ -20,8 +20,8 @@ static int open_solver(Solver *s) {
     s->spare = calloc(MEMORY_CELLS + system->entries, sizeof(double));
     if (!s->u || !s->is_state || !s->spare || sofc_band_open(&s->band, n, lower, upper)) return 1;
     s->limits = s->u + system->input_count;
-    s->tolerance = s->limits + 3 * system->fields;
-    s->reach = s->tolerance + n;
+    s->weight = s->limits + 3 * system->fields;
+    s->reach = s->weight + n;
     s->start = s->reach + n;
     for (int k = 0; k < VECTORS; k++) s->vectors[k] = s->start + (k + 1) * (size_t)n;
     s->fixed = s->is_state + n;
@@ -83,12 +83,11 @@ void sofc_refresh(Solver *s, Memory *memory, const double *x) {
 /* Of 1 / step - Jacobian. It only has to be near that, so round-off in the step need not refactor it. */
 void sofc_factor(Solver *s, const Memory *memory, double step) {
     const System *system = s->system;
-    const double *entries = (const double *)(memory + 1), nominal = (float)step;
+    const double *entries = (const double *)(memory + 1), nominal = (float)step, inertia = 1 / nominal;
     if (s->factored == memory && s->factored_step == nominal) return;
-    sofc_band_clear(&s->band);
     for (int k = 0; k < system->entries; k++)
-        if (!s->fixed[system->rows[k]]) sofc_band_row(&s->band, system->rows[k])[system->columns[k]] = -entries[k];
-    for (int i = 0; i < system->size; i++) sofc_band_row(&s->band, i)[i] += s->fixed[i] + s->is_state[i] / nominal;
+        if (!s->fixed[system->rows[k]]) band_add(&s->band, system->rows[k], system->columns[k], -entries[k]);
+    for (int i = 0; i < system->size; i++) band_add(&s->band, i, i, s->fixed[i] + s->is_state[i] * inertia);
     sofc_band_factor(&s->band);
     s->factored = memory;
     s->factored_step = nominal;

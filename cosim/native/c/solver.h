@@ -28,7 +28,7 @@ struct Solver {
     Runner *runner;
     const System *system;
     int is_held;
-    double *u, *limits, *tolerance, *reach, *start, *vectors[VECTORS];
+    double *u, *limits, *weight, *reach, *start, *vectors[VECTORS]; /* a weight is 1 over a tolerance */
     char *is_state, *fixed; /* for each unknown; a fixed one stays at `start` */
     Memory *spare;          /* for steady states */
     Band band;
@@ -57,6 +57,12 @@ int sofc_outputs(Runner *r, int system, double *cells);      /* unknowns */
 
 #define GAMMA 0.29289321881345243 /* 1 - sqrt(1/2), which makes both methods L-stable */
 #define COPY(to, from, count) memcpy(to, from, (size_t)(count) * sizeof(double))
+
+/* The C library's is several times slower, for a care that only a small or a huge argument needs. */
+static inline double sofc_asinh(double x) {
+    const double size = fabs(x);
+    return size > 0.01 && size < 1e100 ? copysign(log(size + sqrt(size * size + 1)), x) : asinh(x);
+}
 
 static inline double sofc_larger(double a, double b) { return b > a || b != b ? b : a; } /* NaN wins */
 
