@@ -7,7 +7,15 @@ import sys
 from pathlib import Path
 
 # They give the long tables of docs/validation.md, and run only when named.
-_STUDIES = ("fault_campaign", "measured_cell", "mismatch", "robust_plants", "step_timing", "thermal_pairings")
+_STUDIES = (
+    "fault_campaign",
+    "hard_cases",
+    "measured_cell",
+    "mismatch",
+    "robust_plants",
+    "step_timing",
+    "thermal_pairings",
+)
 
 
 def main() -> int:

@@ -1,6 +1,6 @@
 """Seeded cases of `power-module` with overload, mismatch, poor fuel, a weak blower and a faulty sensor.
 
-python -m benchmarks.fault_campaign [--cases 100] [--controller NAME] [--native] [--jobs 2]
+python -m benchmarks.fault_campaign [--cases 100] [--stop 400] [--controller NAME] [--native] [--jobs 2]
 """
 
 import argparse
@@ -17,7 +17,7 @@ from cosim.study.pool import Pool
 from cosim.study.source import Source
 
 CONTROLLERS = ("SafetyPid", "Adrc", "HccRto", "ThermalMpc", "MultilinearMpcPower")
-STOP, RATED_POWER = 400.0, 100e3  # s, W
+RATED_POWER = 100e3  # W
 _MISMATCHED = {
     "stack": (
         "electrolyte_conductivity", "anode_exchange_factor", "cathode_exchange_factor",
@@ -51,12 +51,12 @@ def _nominal() -> dict[str, dict[str, Any]]:
     }
 
 
-def _sensor_fault(draw: random.Random) -> dict[str, Any]:
+def _sensor_fault(draw: random.Random, stop: float) -> dict[str, Any]:
     source, kind = draw.choice(list(_SENSORS)), draw.choice(["stuck", "dead", "spike"])
     fault = {
         "source": source,
         "targets": ["controller", "supervisor", "bus_controller"],
-        "start": draw.uniform(0.0, 0.6 * STOP),
+        "start": draw.uniform(0.0, 0.6 * stop),
     }
     if kind == "spike":
         size = f"{draw.uniform(0.0, 2.0)} * {_SENSORS[source]}"
@@ -64,21 +64,21 @@ def _sensor_fault(draw: random.Random) -> dict[str, Any]:
     return fault | ({"kind": "stuck"} if kind == "stuck" else {"kind": "value", "value": 0.0})
 
 
-def case(seed: int) -> Case:
+def case(seed: int, stop: float = 400.0) -> Case:
     """Every fourth is healthy. Each of the others has a faulty sensor, and may have any other trouble too."""
     draw, healthy, nominal = random.Random(seed), seed % 4 == 0, _nominal()
     most = (1.0 if healthy else 1.7) * RATED_POWER
-    times = sorted(draw.uniform(1.0, 0.9 * STOP) for _ in range(draw.randint(2, 4)))
+    times = sorted(draw.uniform(1.0, 0.9 * stop) for _ in range(draw.randint(2, 4)))
     first, *loads = (min(max(draw.uniform(-0.1, 1.1), 0.0), 1.0) * most for _ in range(len(times) + 1))
     nitrogen = nominal["plant"]["fuel_n2"]
     inert: dict[str, Any] = {"unit": "1", "value": nitrogen}
-    faults = [] if healthy else [_sensor_fault(draw)]
+    faults = [] if healthy else [_sensor_fault(draw, stop)]
     if not healthy and draw.random() < 0.6:
-        start, lost = draw.uniform(1.0, 0.7 * STOP), min(draw.uniform(0.0, 0.35), 0.25)
+        start, lost = draw.uniform(1.0, 0.7 * stop), min(draw.uniform(0.0, 0.35), 0.25)
         inert["ramps"] = [[start, start + 10.0, nitrogen + lost / (1.0 - lost)]]
     if not healthy and draw.random() < 0.5:
         blower = {"source": "supervisor.air_flow", "targets": ["plant"], "kind": "gain"}
-        faults.append(blower | {"value": draw.uniform(0.4, 0.9), "start": draw.uniform(0.0, 0.7 * STOP)})
+        faults.append(blower | {"value": draw.uniform(0.4, 0.9), "start": draw.uniform(0.0, 0.7 * stop)})
     mismatch = {
         name: {"parameters": {key: draw.uniform(0.8, 1.2) * nominal[name][key] for key in keys}}
         for name, keys in _MISMATCHED.items()
@@ -86,7 +86,7 @@ def case(seed: int) -> Case:
     steps = [[time, load] for time, load in zip(times, loads, strict=True)]
     scenario = {
         "extends": "power-module",
-        "stop": STOP,
+        "stop": stop,
         "connections": ["signals.inert -> plant.supply_n2"],
         "components": mismatch,
         "signals": {"load": {"value": first, "steps": steps, "ramps": []}, "inert": inert},
@@ -125,6 +125,7 @@ def _report(controller: str, seeds: range, results: list[Result]) -> int:
 def main() -> int:
     parser = argparse.ArgumentParser()
     parser.add_argument("--cases", type=int, default=100)
+    parser.add_argument("--stop", type=float, default=400.0)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--controller", action="append")
     parser.add_argument("--native", action="store_true")
@@ -134,7 +135,8 @@ def main() -> int:
     with contextlib.closing(Pool()) as pool, ThreadPoolExecutor(options.jobs) as threads:
         for controller in options.controller or CONTROLLERS:
             jobs = [
-                Job(Source(case(seed).scenario, native=options.native).load(controller)) for seed in seeds
+                Job(Source(case(seed, options.stop).scenario, native=options.native).load(controller))
+                for seed in seeds
             ]
             troubled += _report(controller, seeds, list(threads.map(pool.run, jobs)))
     return 1 if troubled else 0

@@ -42,7 +42,10 @@ def run_command(
         say(f"Also: {finding.text}")
     say()
     for table in kpi_tables(outcome.kpis, scenario.scoring):
-        say_table([table.header, *table.rows])
+        if table.folded:
+            say(f"{table.title}: the report lists {len(table.rows)}")
+        else:
+            say_table([table.header, *table.rows])
         say()
     for warning in outcome.warnings[len(scenario.warnings) :]:
         warn(warning)
