@@ -267,3 +267,13 @@ def test_it_starts_and_steps_at_wild_inputs():
             action()
             assert all(math.isfinite(getattr(stack, name)) for name in stack.dynamics.outputs)
             assert 0 <= stack.cell_voltage <= 2.0 + 1e-3
+
+
+def test_contact_resistance_and_ribs_obey_ohms_and_fouriers_laws():
+    furnace = {"heat_loss_coefficient": 1e4, "ambient_temperature": 1023.0, "inlet": 1023.0, "used": 0.02}
+    clean = started(HYDROGEN, initial_temperature=1023.0, **furnace)
+    worse = started(HYDROGEN, initial_temperature=1023.0, area_contact_resistance=1e-5, **furnace)
+    assert clean.cell_voltage - worse.cell_voltage == pytest.approx(1e-5 * 3000, rel=0.01)
+    stack = started(HYDROGEN, nusselt_number=1e-3, cell_emissivity=1e-6, **furnace)
+    cell, interconnect = stack.model.shares @ stack.state[:, :2]
+    assert 5000 * AREA * (cell - interconnect) == pytest.approx(stack.heat_loss, rel=0.01)

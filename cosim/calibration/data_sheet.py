@@ -1,10 +1,12 @@
 """The keys of a data sheet, format 1, and its measurements as rows. docs/calibrate.md describes them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from cosim.errors import InputError
@@ -16,6 +18,7 @@ from fmus.numerics.arrays import Array
 from fmus.physics import gas
 from fmus.physics.electrochemistry import hydrogen_consumption
 
+Picked = NDArray[Any]  # rows, by number or by a flag for each
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Flow = Annotated[float, Field(gt=0, le=1e4)]
 _Utilization = Annotated[float, Field(ge=1e-4, lt=1)]
@@ -86,7 +89,7 @@ class Operation(NamedTuple):
     air_flow: Array
     fuel: Array  # a row's mole fractions, in the order of `gas.SPECIES`
 
-    def rows(self, chosen: Array | slice) -> "Operation":
+    def rows(self, chosen: Picked | slice) -> "Operation":
         return Operation(*(column[chosen] for column in self))
 
 
@@ -99,7 +102,7 @@ class Measurement:
     table: PointTable | CurveTable
     operation: Operation
     voltage: Array  # of the stack
-    used: Array  # whether each row is above the data sheet's lowest voltage
+    used: Picked  # whether each row is above the data sheet's lowest voltage
     lines: list[int]  # of a curve's file
 
     @property
@@ -159,7 +162,8 @@ def _data_sheet(sheet: SheetFile, folder: Path) -> DataSheet:
 
     measurements: dict[str, Measurement] = {}
     rows = 0
-    for kind, tables in (("point", sheet.points), ("curve", sheet.curves)):
+    kinds: dict[str, Sequence[PointTable | CurveTable]] = {"point": sheet.points, "curve": sheet.curves}
+    for kind, tables in kinds.items():
         for number, table in enumerate(tables, 1):
             key = f"{kind}s[{number}]"
             name = table.name or f"{kind} {number}"
@@ -168,7 +172,16 @@ def _data_sheet(sheet: SheetFile, folder: Path) -> DataSheet:
             measurements[name] = _measurement(sheet, table, name, key, folder, notes)
             if (rows := rows + len(measurements[name].voltage)) > MAX_MEASUREMENTS:
                 raise InputError(f"{key}: at most {MAX_MEASUREMENTS} rows are allowed in all")
-    return DataSheet(sheet, list(measurements.values()), notes)
+    return DataSheet(sheet, list(measurements.values()), _merged(notes))
+
+
+def _merged(notes: list[str]) -> list[str]:
+    """One note for all the files that it is true of."""
+    places: dict[str, dict[str, None]] = {}
+    for note in notes:
+        place, _, said = note.partition(": ")
+        places.setdefault(said, {})[place] = None
+    return [f"{', '.join(named)}: {said}" for said, named in places.items()]
 
 
 def _measurement(
@@ -176,8 +189,9 @@ def _measurement(
 ) -> Measurement:
     _check_temperature(f"{key}.temperature", table.temperature, notes)
     fractions = _fractions(table.fuel, key)
+    lines: list[int] = []
     if isinstance(table, PointTable):
-        current, voltage, lines = np.array([table.current]), np.array([table.voltage]), []
+        current, voltage = np.array([table.current]), np.array([table.voltage])
     else:
         try:
             reading = ReadOptions.parse(f"{k}={v}" for k in _READING if (v := getattr(table, k)) is not None)
@@ -236,4 +250,4 @@ def _check_temperature(key: str, temperature: float, notes: list[str]) -> None:
             "(750 °C is 1023.15 K)"
         )
     if temperature < _COOL:
-        notes.append(f"{key} = {temperature:g} is in kelvin, so it was read as {temperature - 273.15:.0f} °C")
+        notes.append(f"{key}: {temperature:g} is in kelvin, so it was read as {temperature - 273.15:.0f} °C")

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from cosim.calibration.data_sheet import DataSheet, Operation, joined
+from cosim.calibration.data_sheet import DataSheet, Operation, Picked, joined
 from cosim.calibration.isothermal import IsothermalCell, Values, cell_of
 from fmus.declarations import Value
 from fmus.numerics.arrays import Array
@@ -76,7 +76,7 @@ class Fit:
     deviations: Array  # one standard deviation of each, after the data; it was 1 before
 
     @property
-    def determined(self) -> Array:
+    def determined(self) -> Picked:
         """The data have at least halved the prior's spread."""
         return self.deviations <= 0.5
 

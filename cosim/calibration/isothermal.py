@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cosim.calibration.data_sheet import Operation
+from cosim.calibration.data_sheet import Operation, Picked
 from fmus.declarations import Value
 from fmus.numerics.arrays import Array
 from fmus.physics import gas
@@ -52,7 +52,7 @@ class IsothermalCell:
         assert self._unknowns is not None
         residual, jacobian = self._linearised(cell, self._unknowns, self._operation)
         moved = [_flat(self._residual(other, self._unknowns, self._operation)) - residual for other in others]
-        moves = -np.linalg.solve(jacobian, np.stack(moved, axis=-1))
+        moves = -np.linalg.solve(jacobian, np.stack(moved, axis=-1)).astype(float)
         return moves[:, (self._names.index("voltage") + 1) * cell.volumes - 1]
 
     def _guess(self, cell: CellModel) -> Array:
@@ -66,7 +66,7 @@ class IsothermalCell:
         fields["cell_temperature"] = np.broadcast_to(operation.temperature[:, None], unknowns.shape[1:])
         residuals = cell.reactions(fields, inputs).residuals
         # The plant's voltage stops at 0, where it would tell a fit nothing.
-        scale = cell.channels.current_scale(cell.channels.supply(inputs))
+        scale = cell.channels.supply(inputs).scale
         residuals["voltage"][..., -1:] = inputs.current / scale - fields["used"][..., -1:]
         return np.array([residuals[name] for name in self._names])
 
@@ -84,7 +84,7 @@ class IsothermalCell:
         jacobian = slopes[:, :, place % 3].transpose(3, 0, 4, 1, 2) * near[:, None]
         return _flat(residuals[:, -1]), jacobian.reshape(points, fields * volumes, -1)
 
-    def _solve(self, cell: CellModel, unknowns: Array, active: Array) -> Array:
+    def _solve(self, cell: CellModel, unknowns: Array, active: Picked) -> Picked:
         """Newton's method in place, on the points `active`. Returns those at which it failed."""
         fields, points, volumes = unknowns.shape
         damping, previous = np.ones(points), np.zeros((points, fields * volumes))

@@ -143,10 +143,10 @@ def findings(study: Study) -> list[str]:
 
 def write_report(study: Study, source: str, alerts: Sequence[str], path: Path) -> None:
     sections: list[Section] = [Text(alert, alert=True) for alert in alerts]
-    sections += [Text(note) for note in [*findings(study), *study.sheet.notes]]
-    sections.append(Text(f"A factor given as a multiple is that at {PIVOT} K."))
+    sections += [Text(note) for note in findings(study)]
+    notes = [f"A factor given as a multiple is that at {PIVOT} K.", *study.sheet.notes]
     title = f"Calibration of {study.sheet.table.description or source}"
-    write_page(path, title, [*sections, _figure(study), *tables(study)])
+    write_page(path, title, [*sections, _figure(study), *tables(study), *map(Text, notes)])
 
 
 def _figure(study: Study) -> Figure:

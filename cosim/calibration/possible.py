@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cosim.calibration.data_sheet import DataSheet, Measurement
+from cosim.calibration.data_sheet import DataSheet, Measurement, Picked
 from cosim.errors import InputError
 from fmus.numerics.arrays import Array
 from fmus.physics import gas
@@ -34,7 +34,7 @@ def _check(sheet: DataSheet, measurement: Measurement) -> None:
     operation, voltage = measurement.operation, measurement.voltage / sheet.table.cell_count
     current = operation.current
 
-    def refuse(wrong: Array, why: str, values: Array) -> None:
+    def refuse(wrong: Picked, why: str, values: Array) -> None:
         if wrong.any():
             row = int(wrong.argmax())
             found = f"{measurement.voltage[row]:.5g} V at {current[row]:.5g} A"

@@ -158,8 +158,8 @@ def doubts(study: Study) -> list[str]:
     table, values, warnings = study.sheet.table, study.parameters, []
     if table.mass is None:
         warnings.append(
-            f"the data sheet gives no mass, so the {SHIPPED} set's per cell area was kept: stacks differ "
-            "tenfold in it, and every thermal transient follows from it"
+            f"the data sheet gives no mass, so that of the {SHIPPED} set was scaled to its area: stacks "
+            "differ tenfold in mass, and every thermal transient follows from it"
         )
     for score in study.scores:
         if score.role == "left out":

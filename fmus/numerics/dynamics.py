@@ -15,6 +15,7 @@ from fmus.numerics.stiff import StiffIntegrator
 from fmus.numerics.tracing import Held, specialise
 
 _TRACED_VOLUMES = 24  # up to which plain Python beats numpy
+_NUMPY = (np.ndarray, np.generic)
 Inputs = Sequence[float]
 
 
@@ -175,7 +176,7 @@ class ChainDynamics(Dynamics):
 def _flat(values: Any) -> list[Any]:
     flat = []
     for value in values:
-        if isinstance(value, np.ndarray | np.generic):
+        if isinstance(value, _NUMPY):
             flat += value.ravel().tolist()
         else:
             flat.append(value)

@@ -16,7 +16,7 @@ import numpy as np
 from fmus.numerics.tracing import Symbol
 
 Real = Any  # a float, an array with one for each volume, or a symbol
-_PLAIN = (float, int, np.generic)
+_PLAIN, _ARRAY = (float, int, np.generic), np.ndarray
 
 
 def _boxed(value: Any) -> Any:
@@ -32,7 +32,9 @@ def _function(name: str, plain: Callable[..., Any], numpy: Callable[..., Any], c
     def apply(*arguments: Any) -> Any:
         arrays, symbol = False, None
         for argument in arguments:
-            if isinstance(argument, np.ndarray):
+            if type(argument) is float:
+                continue
+            if isinstance(argument, _ARRAY):
                 arrays = True
                 symbol = argument if argument.dtype.hasobject else symbol
             elif not isinstance(argument, _PLAIN):

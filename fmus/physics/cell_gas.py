@@ -53,6 +53,7 @@ class Supply(NamedTuple):
     current: Real
     fractions: Sequence[Real]  # of the fuel
     limit: Real  # A, that would use up the scarcer reactant
+    scale: Real  # A, that the field `used` counts in
 
 
 class Streams(NamedTuple):
@@ -83,7 +84,7 @@ def inlet_fractions(inputs: Sequence[Real], default: Sequence[Real]) -> Sequence
 
 
 class Channels:
-    """What both kinds of gas share. The field `used` is the current carried so far, over `current_scale`."""
+    """What both kinds of gas share. The field `used` is the current carried so far, over `Supply.scale`."""
 
     states: Sequence[Field] = ()
     algebraic: Sequence[Field]  # those before the voltage...
@@ -99,9 +100,11 @@ class Channels:
         fuel, air = inputs.fuel_flow / p.cell_count + seepage, inputs.air_flow / p.cell_count + 10.0 * seepage
         fractions = inlet_fractions(inputs, self._fractions)
         limit = 2.0 * FARADAY * minimum(gas.hydrogen_yield(fractions) * fuel, 2.0 * p.air_o2 * air)
-        return Supply(fuel, air, inputs.current, fractions, limit)
+        return Supply(
+            fuel, air, inputs.current, fractions, limit, self._scale(fuel, air, inputs.current, limit)
+        )
 
-    def current_scale(self, supply: Supply) -> Real:
+    def _scale(self, fuel: Real, air: Real, current: Real, limit: Real) -> Real:
         raise NotImplementedError
 
     def streams(self, fields: Fields, supply: Supply, cell: Array, thermal: Array) -> Streams:
@@ -176,17 +179,16 @@ class PassingGas(Channels):
         names = ["leaked"] * parameters.leaks + ["excess"] * parameters.counter_flow
         self.appended = [Field(name, 2e-4, 0.3, kind="algebraic") for name in names]
 
-    def current_scale(self, supply: Supply) -> Real:
+    def _scale(self, fuel: Real, air: Real, current: Real, limit: Real) -> Real:
         """The limit. Electrolysis and an inert fuel, which that says nothing about, need another."""
-        whole = 2.0 * FARADAY * supply.fuel
-        least = 0.02 * FARADAY * minimum(supply.fuel, 2.0 * self.parameters.air_o2 * supply.air)
-        return maximum(maximum(supply.limit, least), 2.0 * minimum(-supply.current, whole))
+        least = 0.02 * FARADAY * minimum(fuel, 2.0 * self.parameters.air_o2 * air)
+        return maximum(maximum(limit, least), 2.0 * minimum(-current, 2.0 * FARADAY * fuel))
 
     def _asked(self, supply: Supply) -> Real:
-        return self.likely_current(supply) / self.current_scale(supply)
+        return self.likely_current(supply) / supply.scale
 
     def streams(self, fields: Fields, supply: Supply, cell: Array, thermal: Array) -> Streams:
-        fuel, fractions, moles = supply.fuel, supply.fractions, self.current_scale(supply) / (2.0 * FARADAY)
+        fuel, fractions, moles = supply.fuel, supply.fractions, supply.scale / (2.0 * FARADAY)
         used = fields["used"] + fields["leaked"] if "leaked" in fields else fields["used"]
         taken = oxidised = after(0.0, used) * moles
         if self.parameters.counter_flow:
@@ -212,7 +214,7 @@ class PassingGas(Channels):
         residuals = {"methane": left - methane}
         if "leaked" in fields:
             leaked, used = fields["leaked"], used + fields["leaked"]
-            residuals["leaked"] = after(0.0, leaked)[..., :-1] + leaks / self.current_scale(supply) - leaked
+            residuals["leaked"] = after(0.0, leaked)[..., :-1] + leaks / supply.scale - leaked
         if "excess" in fields:
             excess = fields["excess"]
             following = np.concatenate([excess[..., 1:], used[..., -1:] - self._asked(supply)], axis=-1)
@@ -249,7 +251,7 @@ class HeldGas(Channels):
         self._fuel_held = density * (parameters.channel_height * areas + first)
         self._air_held = density * (parameters.channel_height * areas[self.air_order] + first)
 
-    def current_scale(self, supply: Supply) -> Real:
+    def _scale(self, fuel: Real, air: Real, current: Real, limit: Real) -> Real:
         return 2000.0 * self.cell_area
 
     def _carriers(self, supply: Supply) -> tuple[Real, Real]:
@@ -321,5 +323,5 @@ class HeldGas(Channels):
                 fed["oxygen"] - 0.5 * oxidised * (1.0 - share if self.parameters.counter_flow else share)
             )
             / air,
-            "used": current * share / self.current_scale(supply),
+            "used": current * share / supply.scale,
         }

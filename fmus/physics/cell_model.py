@@ -114,7 +114,7 @@ class CellModel(StackModel):
         p, channels, chemistry = self.parameters, self.channels, self.electrochemistry
         cell, used, voltage = fields["cell_temperature"], fields["used"], fields["voltage"]
         supply = channels.supply(inputs)
-        scale = channels.current_scale(supply)
+        scale = supply.scale
         thermal = GAS_CONSTANT * maximum(cell, 200.0)  # RT; the floor is for Newton's trial points
         currents = (used - after(0.0, used)[..., :-1]) * scale
         density, streams = currents / self.areas, channels.streams(fields, supply, cell, thermal)
@@ -131,10 +131,12 @@ class CellModel(StackModel):
             # With next to no air, current circulating in the cell could multiply the oxygen without bound.
             residuals["used"] += minimum(2.0 - used, 0.0) if p.counter_flow else maximum(-1.0 - used, 0.0)
         # The cell carries the whole current, or else it is at 0 V or its highest and carries what it can.
-        carried, last = used[..., -1:], voltage[..., -1:]
-        whole = minimum(inputs.current / scale - carried, maximum(last, -carried))
-        whole = maximum(whole, minimum(last - HIGHEST_VOLTAGE, -carried))
-        residuals["voltage"] = np.concatenate([voltage[..., 1:] - voltage[..., :-1], whole], axis=-1)
+        end = -1 if used.ndim == 1 else np.s_[..., -1:]  # numbers are faster than arrays of one
+        none, last = -used[end], voltage[end]
+        whole = minimum(inputs.current / scale + none, maximum(last, none))
+        residuals["voltage"] = steps = np.empty_like(voltage)
+        steps[..., :-1] = voltage[..., 1:] - voltage[..., :-1]
+        steps[end] = maximum(whole, minimum(last - HIGHEST_VOLTAGE, none))
         return CellBalance(residuals, density, streams, channel, resistance, potential)
 
     def _resistance(self, fields: Fields, thermal: Array) -> Array:
@@ -172,13 +174,14 @@ class CellModel(StackModel):
         if present(p.rib_conductance):
             exchanged += p.rib_conductance * self.areas * (cell - interconnect)
         stored = self.channels.stored(balance.residuals, streams) or (None, None)
-        for name, inlet, stream, species, order, convection, kept in (
-            ("fuel_temperature", inputs.fuel_temperature, streams.fuel, 0, slice(None), self._fuel_convection,
-             stored[0]),
-            ("air_temperature", inputs.air_temperature, streams.air, gas.O2, self.channels.air_order,
-             self._air_convection, stored[1]),
-        ):  # fmt: skip
-            molar = gas.enthalpies(after(inlet, fields[name][..., order]))[species:]
+        air_order = self.channels.air_order
+        fuel_faces = after(inputs.fuel_temperature, fields["fuel_temperature"])
+        air_faces = after(inputs.air_temperature, fields["air_temperature"][..., air_order])
+        molars = gas.enthalpies(np.array([fuel_faces, air_faces]))
+        for name, stream, molar, order, convection, kept in (
+            ("fuel_temperature", streams.fuel, molars[:, 0], slice(None), self._fuel_convection, stored[0]),
+            ("air_temperature", streams.air, molars[gas.O2 :, 1], air_order, self._air_convection, stored[1]),
+        ):
             enthalpy = (stream * molar).sum(axis=0)
             cooling = enthalpy[..., :-1] - (stream[..., :-1] * molar[..., 1:]).sum(axis=0)
             mean = (
@@ -224,19 +227,23 @@ class CellModel(StackModel):
         balance = self.balance(fields, inputs)
         return self._stacked(balance.residuals), self._outputs(fields, inputs, balance)
 
+    def _outlet_temperature(self, fields: Fields, streams: Streams) -> Array:
+        """Of the two gases mixed. In co-flow they differ by a kelvin or so."""
+        counter_flow, fuel, air = self.parameters.counter_flow, streams.fuel[..., -1:], streams.air[..., -1:]
+        fuel_gas = fields["fuel_temperature"][..., -1:]
+        air_gas = fields["air_temperature"][..., self.channels.air_order][..., -1:]
+        molar = gas.heat_capacities(air_gas)
+        air_capacity = absolute((air * molar[gas.O2 :]).sum(axis=0))
+        molar = gas.heat_capacities(0.5 * (fuel_gas + air_gas)) if counter_flow else molar
+        fuel_capacity = absolute((fuel * molar).sum(axis=0))
+        return air_gas + (fuel_gas - air_gas) * (fuel_capacity / (fuel_capacity + air_capacity))
+
     def _outputs(self, fields: Fields, inputs: CellInputs, balance: CellBalance) -> Outputs:
         """What a controller needs, as columns: one each, and one for each volume's current density."""
         p, fuel, air = self.parameters, balance.streams.fuel[..., -1:], balance.streams.air[..., -1:]
-        fuel_gas = fields["fuel_temperature"][..., -1:]
-        air_gas = fields["air_temperature"][..., self.channels.air_order][..., -1:]
-        # The outlet temperature is that of the two gases mixed. In co-flow they differ by a kelvin or so.
-        molar = gas.heat_capacities(0.5 * (fuel_gas + air_gas) if p.counter_flow else air_gas)
-        fuel_capacity = absolute((fuel * molar).sum(axis=0))
-        molar = gas.heat_capacities(air_gas) if p.counter_flow else molar
-        fuel_share = fuel_capacity / (fuel_capacity + absolute((air * molar[gas.O2 :]).sum(axis=0)))
         return {
             "voltage": self.cell_count * fields["voltage"][..., -1:],
-            "temperature": air_gas + (fuel_gas - air_gas) * fuel_share,
+            "temperature": self._outlet_temperature(fields, balance.streams),
             **dict(zip(("fuel_utilization", "air_utilization"), self.utilizations(inputs), strict=True)),
             "pressure_h2": p.operating_pressure * fuel[gas.H2] / fuel.sum(axis=0),
             "pressure_o2": p.operating_pressure * air[0] / (absolute(air[0]) + air[1] + 1e-100),

@@ -9,12 +9,13 @@ from fmus.physics.de_lange import SiteParameters
 from fmus.unused import Unused
 
 _LIBRARY = "the SOFCPoliMi Modelica library"
+_NUMBERS = (float, int)
 DIFFUSIVITY_TEMPERATURE = 1023.15  # K, at which the diffusivities are given
 
 
 def present(value: Real) -> bool:
     """False for a plain zero, whose term need not be worked out. An array or a symbol may be anything."""
-    return not isinstance(value, int | float) or bool(value != 0)
+    return not isinstance(value, _NUMBERS) or bool(value != 0)
 
 
 def _size(default: float, description: str, source: str = _LIBRARY) -> float:

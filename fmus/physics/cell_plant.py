@@ -107,13 +107,13 @@ class PlantCell(CellModel):
         return (
             outputs
             | {
-                "temperature": super()._outputs(fields, inputs, balance)["temperature"][0],
+                "temperature": self._outlet_temperature(fields, balance.streams)[0],
                 "mean_temperature": mean,
                 "temperature_rate": 0.5 * (cell_rate[outlet] + interconnect_rate[outlet]),
                 "min_cell_temperature": smallest(cell),
                 "max_cell_temperature": largest(cell),
                 "peak_spatial_gradient": largest(
-                    after(0.0, absolute(np.diff(cell) / self.spacing))
+                    after(0.0, absolute((cell[1:] - cell[:-1]) / self.spacing))
                 ),  # eq. 16
                 "spatial_gradient": largest(absolute(profile[4:] - profile[:-4])) / (0.2 * p.cell_length),
                 "peak_temporal_gradient": largest(absolute(cell_rate)),  # eq. 17
