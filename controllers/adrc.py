@@ -39,7 +39,6 @@ _Stacks = stack_choice(PadullesStack="", DirStack="dir_", DirStack1D="", Hydroge
 _TUNED = "Sun section 3.2"
 _LOWEST_LOAD = 0.02  # share of design_current below which the gains stop following the current
 _CLEARLY_SAFE = 0.1  # a flow this share of the consumption inside a bound is not noise
-_WARMING_VOLTAGE = 0.05  # V a cell, asked for on top at min_temperature, which takes more fuel
 _ANY_CURRENT = 1e5  # A
 
 
@@ -201,8 +200,7 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
     @property
     def _goal(self) -> float:
         """The voltage to hold, over the design's if that is followed."""
-        setpoint = 0.0 if self.follow_design_voltage else self.voltage_setpoint
-        return float(setpoint + _WARMING_VOLTAGE * self._cells * self.chill(self.seen_temperature))
+        return 0.0 if self.follow_design_voltage else self.voltage_setpoint
 
     @property
     def _voltage(self) -> float:
@@ -217,8 +215,9 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
         self.follow()
         if self.is_running:
             if self._has_request:
+                wanted = self.warm_rest(self.current_request, self.min_current, self.max_current)
                 self.current_setpoint = self.governor.at_rest(
-                    self.current_request, self.guard_voltage, self.seen_current, self.temperature
+                    wanted, self.guard_voltage, self.seen_current, self.temperature
                 )
             goal = self._goal + voltage_at(self._design_voltages, self.seen_current)
             if self._cools:
@@ -332,7 +331,9 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
             self.current_setpoint = current
             return False
         rate = self.max_current_rate
-        low, high = governor.load_range(last + governor.waiting, rate, current, self.seen_temperature)
+        low, high = governor.load_range(
+            last + governor.waiting, rate, current, self.seen_temperature, self.cold_share()
+        )
         fuel = self.fuel_flow if self.measured_fuel_flow < 0.5 * NOT_WIRED else self.measured_fuel_flow
         air = self.air_flow if self.measured_air_flow < 0.5 * NOT_WIRED else self.measured_air_flow
         # The upper limit's loop has learnt how much weaker than the model's the fuel is.
@@ -341,20 +342,20 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
             fuel, self.fuel_flow, fuel_that_burns(air, self._stack.fuel_per_amp / self._stack.air_per_amp)
         )
         fed = (1.0 + 1e-9) * fuel / (self._stack.fuel_per_amp * (1.0 / self.max_fuel_utilization + weakness))
+        wanted = max(self.current_request, self.warming_current(self.min_current, self.max_current))
         most = min(last + rate * self.sample_time, fed)
-        self.current_setpoint = governor.drawn(
-            clip(self.current_request, low, high), most, self.guard_voltage, current
-        )
+        self.current_setpoint = governor.drawn(clip(wanted, low, high), most, self.guard_voltage, current)
         return bool(self.current_setpoint < 0.99 * self.current_request)
 
     def _move_air(self) -> None:
-        least, ratio = self._least_air(self._load), 1.0
+        least, ratio = self._least_air(self._load), self.governor.least_air
         if self.target_temperature:
             excess = self.seen_temperature - self.target_temperature
             ratio = cooling_ratio(
                 self.cooling,
                 excess,
                 self.expected_cooling(self._load),
+                self.governor.least_air,
                 self.max_air_flow / least,
                 self.temperature_is_lost(),
             )

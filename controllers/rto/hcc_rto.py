@@ -178,6 +178,11 @@ class HccRto(
         return np.where(flows > -0.5, np.maximum(flows, 0.0), flows)
 
     @property
+    def _demand(self) -> float:
+        warming = self.warming_current(self.min_current, self.max_current)
+        return float(max(self.power_setpoint, warming * self.seen_voltage))
+
+    @property
     def _measured(self) -> Array:
         return np.array([self.seen_power, self.guard_voltage, self.seen_temperature])
 
@@ -214,7 +219,7 @@ class HccRto(
         ):
             check.value, check.known = reading, False
         self.modifiers, self.optimum_status = np.zeros(3), int(Status.OK)
-        self.optimized_demand = self.last_demand = self.power_setpoint
+        self.optimized_demand = self.last_demand = self._demand
         self.optimized_at = self.time - self.optimization_period
 
     def follow(self) -> None:
@@ -249,13 +254,13 @@ class HccRto(
             return problem.allowed(np.append(self._flows, current))
         if utilizations.min() > 0.0:
             return problem.allowed(current * np.append(problem.used_per_amp / utilizations, 1.0))
-        optimiser = Optimiser(problem, self._inlets, np.zeros(3), self.power_setpoint)
+        optimiser = Optimiser(problem, self._inlets, np.zeros(3), self._demand)
         nominal = optimiser.solve()
         command = optimiser.cautious_start() if nominal is None else nominal.command
         return problem.allowed(command * current / command[CURRENT])
 
     def _plausible(self, error: Array) -> Array:
-        most_power = _MOST_POWER_BIAS * max(self.power_setpoint, self.seen_power)
+        most_power = _MOST_POWER_BIAS * max(self._demand, self.seen_power)
         most = np.array([most_power, _MOST_VOLTAGE_BIAS, _MOST_TEMPERATURE_BIAS])
         return np.clip(error, -most, most)
 
@@ -268,7 +273,7 @@ class HccRto(
         except (ArithmeticError, ValueError):  # the measurements have left the model's domain
             self.mpc.state = None
             status = self.solver_failed("the commands are held")
-        self.last_demand = self.power_setpoint
+        self.last_demand = self._demand
         most = self._fed_current()
         self.command = np.append(
             self.command[:CURRENT], min(self.command[CURRENT], max(most, self.min_current))
@@ -279,9 +284,11 @@ class HccRto(
         return status
 
     def _fed_current(self) -> float:
-        """The most that the measured flows and the cell voltage allow."""
+        """The most that the measured flows, the temperature and the cell voltage allow."""
         flows, per_amp = self._flows, self.problem.least_per_amp
         fed = float(np.where(flows < 0.0, np.inf, (1.0 + 1e-8) * flows / per_amp).min())
+        if self.cold_share() < 1.0:
+            fed = min(fed, max(self.cold_share() * self.max_current, self.min_current))
         if self.mode != "hcc":
             return fed
         return min(fed, self.current_above_collapse(self.min_cell_voltage - _COLLAPSE))
@@ -313,12 +320,12 @@ class HccRto(
     def _demand_off(self, power: float) -> float:
         """How far the demand is from `power`, as a share of the larger or of the least power."""
         least = self.min_current * self.problem.min_voltage
-        return abs(self.power_setpoint - power) / max(self.power_setpoint, power, least)
+        return abs(self._demand - power) / max(self._demand, power, least)
 
     def _optimize(self) -> bool:
         """Whether a new optimum was found."""
-        self.optimized_demand, self.optimized_at = self.power_setpoint, self.sample_instant
-        optimiser = Optimiser(self.problem, self._inlets, self.modifiers, self.power_setpoint)
+        self.optimized_demand, self.optimized_at = self._demand, self.sample_instant
+        optimiser = Optimiser(self.problem, self._inlets, self.modifiers, self._demand)
         optimum = optimiser.solve(self._present_command() if self._flows.min() > 0.0 else None)
         if optimum is None:
             self.optimum_status = int(Status.FALLBACK)
@@ -334,7 +341,7 @@ class HccRto(
         doubt = max(abs(mpc.error[VOLTAGE]), self.min_back_off)
         mpc.back_off(doubt * min(self._demand_off(self.last_demand) / _FULL_TRANSIENT, 1.0))
         # Chasing a power that it cannot have, the MPC would give up all else.
-        target = self.power_setpoint
+        target = self._demand
         if self.optimum_status == Status.LIMITED and self.optimized_demand > self.optimal_power:
             target = min(target, self.optimal_power)
         target = max(target, self.min_current * self.seen_voltage)

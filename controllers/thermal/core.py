@@ -99,14 +99,14 @@ class PlantController(WetMethaneFeed, GuardedController):
         self.fuel_flow, self.air_flow = self.measured_fuel_flow, self.measured_air_flow
         self.current_setpoint = min(max(self.current, 0.0), self.max_current)
 
-    def command_rest(self, current: float, richness: float = 1.0) -> None:
+    def command_rest(self, current: float) -> None:
         """Set the outputs one correction nearer to rest, given the corrected current.
 
         A host repeats this with the plant's answers until nothing changes. The power is then the demand,
         and the outlet is at its target or the air at a limit.
         """
         current = min(max(current, self.min_current), self.max_current)
-        self.current_setpoint, self.fuel_flow = current, richness * self.fuel_for(current)
+        self.current_setpoint, self.fuel_flow = current, self.fuel_for(current)
         least = self.air_for(self.fuel_flow)
         air = (
             self.measured_air_flow / self.measured_fuel_flow * self.fuel_flow

@@ -89,7 +89,8 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         if self.is_running:
             reach = max(self.current, self.min_current)
             most = current_at_voltage(self.min_cell_voltage, self.guard_voltage, reach)
-            self.command_rest(min(self.current + self.current_error(), most))
+            wanted = self.warm_rest(self.current + self.current_error(), self.min_current, self.max_current)
+            self.command_rest(min(wanted, most))
         else:
             self.follow()
         noise = self.voltage_noise, self.temperature_noise
@@ -194,6 +195,8 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         # Only the preview's changes count, so one that is biased or left unconnected does no harm.
         ahead = np.minimum(np.arange(1, horizon.samples + 1), self._ahead)
         demand = self.power_setpoint + self.previews[ahead] - self.previews[0]
+        if warming := self.warming_current(self.min_current, self.max_current):
+            demand = np.maximum(demand, self.seen_power + (warming - self.seen_current) * self.seen_voltage)
         problem.track(predicted.levels[1:, y.POWER], demand, self.power_weight / self.rated_power)
         problem.track(
             predicted.levels[1:, y.UTILIZATION], self.target_fuel_utilization, self.fuel_utilization_weight
@@ -211,10 +214,12 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         """These can always be met together, so they are hard."""
         fuel, air, current = (commands / self._sizes[:, None]).transpose(1, 0, 2)
         # After starvation has cut the current, it may come back from below its least.
+        ramp = self.max_current_rate * self.sample_time / self.max_current
         least, drawn = self.min_current / self.max_current, self.seen_current / self.max_current
         # A current that something else holds back must not wind up.
         held_back = self.seen_current < 0.9 * self.plant.current - 0.01 * self.max_current
         most = min(max(current[0, 0], 1.25 * drawn, least), 1.0) if held_back else 1.0
+        most = min(most, max(self.cold_share(), least, current[0, 0] - min(ramp, 0.005)))
         problem.limit(current, min(least, current[0, 0]), most)
         problem.limit(
             fuel, self.min_current / self.max_current, self._bop.compressor.most_flow / self._sizes[y.FUEL]
@@ -225,7 +230,6 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         problem.limit(air, high=max(min(self.most_air, coming) / self._sizes[y.AIR], air[0, 0], least))
         problem.limit(air - fuel, low=0.0)
         problem.limit(fuel - self._leanest * current, low=0.0)
-        ramp = self.max_current_rate * self.sample_time / self.max_current
         problem.limit(self._horizon.unknowns[:, y.CURRENT], -ramp, ramp)
 
     def _add_plant_limits(self, problem: PredictiveProblem, predicted: Forecast) -> None:

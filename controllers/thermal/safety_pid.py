@@ -20,7 +20,6 @@ from fmus.physics.electrochemistry import utilization
 from fmus.physics.feed import FeedParameters
 from fmus.unused import Unused
 
-_WARMING_FUEL = 0.25  # the share of fuel that is added at min_temperature
 _LARGEST_MOVE = 0.04  # of max_current, in one sample
 _LOSS_LAG = 30.0  # s
 # With long samples a command shows in the measurements some four samples later, which bounds an integral.
@@ -67,9 +66,7 @@ class SafetyPid(GovernorParameters, PlantController):
 
     def design(self) -> None:
         super().design()
-        require_below(
-            self, ("min_temperature", "target_temperature"), ("target_temperature", "max_temperature")
-        )
+        require_below(self, ("target_temperature", "max_temperature"))
 
     def initialise(self) -> None:
         period = self.sample_time
@@ -82,9 +79,9 @@ class SafetyPid(GovernorParameters, PlantController):
             self.cooling_loop(period),
         ]
         if self.is_running:
-            wanted = self.current + self.current_error()
+            wanted = self.warm_rest(self.current + self.current_error(), self.min_current, self.max_current)
             current = self.governor.at_rest(wanted, self.guard_voltage, self.current, self.temperature)
-            self.command_rest(current, self._richness())
+            self.command_rest(current)
         else:
             self.follow()
         self._start_loops()
@@ -109,9 +106,6 @@ class SafetyPid(GovernorParameters, PlantController):
         )
         self.governor.waiting, self.lost_current = 0.0, self._lost_current()
 
-    def _richness(self) -> float:
-        return 1.0 + _WARMING_FUEL * self.chill(self.seen_temperature)
-
     def _lost_current(self) -> float:
         """Beyond these bounds it is a sensor's fault."""
         lost = self.seen_current - self.seen_power / self.working_voltage()
@@ -132,16 +126,18 @@ class SafetyPid(GovernorParameters, PlantController):
         rate = self.max_current_rate
         if self.feed_forward:  # gas that is some samples late must still be near what the current needs
             rate = min(rate, _LARGEST_MOVE * self.max_current / self.sample_time)
-        low, high = governor.load_range(last + governor.waiting, rate, current, self.seen_temperature)
+        low, high = governor.load_range(
+            last + governor.waiting, rate, current, self.seen_temperature, self.cold_share()
+        )
+        low = max(low, min(self.warming_current(self.min_current, self.max_current), high))
         load = self._load(low, high)
 
-        richness = self._richness()
-        measured = min(richness * utilization(self.fuel_per_amp * current, self.measured_fuel_flow), 1.0)
+        measured = min(utilization(self.fuel_per_amp * current, self.measured_fuel_flow), 1.0)
         error = measured - self.target_fuel_utilization
         if abs(load - current) > 0.25 * load or governor.waiting > 1e-9 * load:  # the current is held back
             error = max(error, 0.0)
         leanest = self.target_fuel_utilization / self.max_fuel_utilization
-        wanted = richness * fuel.update(error, leanest, 1.0 / leanest) * self.fuel_for(load)
+        wanted = fuel.update(error, leanest, 1.0 / leanest) * self.fuel_for(load)
         wanted = max(wanted, self.fuel_floor, self.fuel_per_amp * current / self.max_drawn_utilization)
         burnt = fuel_that_burns(self.measured_air_flow, self.fuel_per_amp / self.air_per_amp)
         rise = max(wanted - self.fuel_flow, 0.0)
@@ -159,7 +155,12 @@ class SafetyPid(GovernorParameters, PlantController):
         least = self.air_for(wanted)
         excess = self.seen_temperature - self.target_temperature
         ratio = cooling_ratio(
-            air, excess, self.expected_cooling(load), self.most_air / least, self.temperature_is_lost()
+            air,
+            excess,
+            self.expected_cooling(load),
+            governor.least_air,
+            self.most_air / least,
+            self.temperature_is_lost(),
         )
         ahead = self.air_for(wanted + rise * self.air_lead / self.sample_time)
         self.air_flow = max(min(max(ratio * least, ahead), self.most_air), self.air_floor)

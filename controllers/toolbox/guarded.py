@@ -4,13 +4,16 @@ import math
 
 from controllers.toolbox.sensor_check import SensorCheck
 from controllers.toolbox.supervised import SupervisedController
-from fmus.declarations import Input, State
+from fmus.declarations import Input, Parameter, State
 
 NOT_WIRED = -1.0  # the default of an optional input
+_COLLAPSED = 0.1  # V a cell
 _OPEN_CIRCUIT = 1.1  # V, about the most that a cell gives
 _HANDOVER_TIME = 10.0  # s, over which flows that were higher before die away, or 12 samples if that is longer
 # A machine that gives less than this share of what its lag explains is weak or at its limit.
 _SHORT = 0.92
+_COLD_SCALE = 50.0 / math.log(2.0)  # K; near the Arrhenius slope of reforming, with a margin
+_WARMING_SHARE, _WARMING_BAND = 0.15, 100.0  # of the largest current, reached over this many kelvins
 
 
 def optional_flow_input(gas: str) -> float:
@@ -44,6 +47,13 @@ class GuardedController(SupervisedController):
     current: float
     temperature: float
 
+    warming_temperature = Parameter(
+        0.0, "K", "Outlet temperature below which it draws current to stay hot, even unasked", min=0, max=3000
+    )
+    full_load_temperature = Parameter(
+        0.0, "K", "Outlet temperature below which the largest current halves with each 50 K", min=0, max=3000
+    )
+
     sensors = State()
     seen_voltage = State()
     seen_current = State()
@@ -56,7 +66,7 @@ class GuardedController(SupervisedController):
     def start_checks(self, cell_count: float, max_current: float, power: float) -> None:
         self._cell_count, most_power = cell_count, 5.0 * cell_count * max_current
         self.sensors = [
-            SensorCheck(0.1 * cell_count, 1.5 * cell_count),
+            SensorCheck(_COLLAPSED * cell_count, 1.5 * cell_count),
             SensorCheck(-math.inf, 3.0 * max_current),
             # A starved stack warms by some 3 K/s, and none runs below 500 K.
             SensorCheck(500.0, 2500.0, max_rate=5.0, noise=10.0),
@@ -76,17 +86,33 @@ class GuardedController(SupervisedController):
 
     def read_sensors(self, power: float) -> None:
         voltage, current, temperature, watts = self.sensors
-        self.seen_voltage = self.checked(voltage, "voltage", self.voltage)
         self.seen_current = max(self.checked(current, "current", self.current), 0.0)
         self.seen_temperature = self.checked(temperature, "temperature", self.temperature)
         self.seen_power = self.checked(watts, "power", power)
-        volts = self.seen_voltage
-        if voltage.rejecting and self.voltage < volts:
-            # Either the sensor is dead or the stack has collapsed. The power tells which.
-            volts = min(max(self.voltage, self.seen_power / max(self.seen_current, 1e-9)), volts)
+        volts = max(self.voltage, self.seen_power / max(self.seen_current, 1e-9))
+        if (
+            self.seen_current <= 0.0 or volts >= _COLLAPSED * self._cell_count
+        ):  # or the power confirms a collapse
+            volts = self.seen_voltage = self.checked(voltage, "voltage", self.voltage)
+            if voltage.rejecting and self.seen_current > 0.0 and self.seen_power > 0.0:
+                self.seen_voltage = volts = min(self.seen_power / self.seen_current, 1.5 * self._cell_count)
         self.guard_voltage = volts / self._cell_count
         fade = max(math.exp(-self._period / _HANDOVER_TIME), 0.92)
         self.fuel_floor, self.air_floor = fade * self.fuel_floor, fade * self.air_floor
+
+    def warming_current(self, least: float, most: float) -> float:
+        """The current whose losses keep a cooling stack hot, whatever the demand. A warm one needs none."""
+        cold = min((self.warming_temperature - self.seen_temperature) / _WARMING_BAND, 1.0)
+        return float(least + _WARMING_SHARE * most * cold) if cold > 0.0 else 0.0
+
+    def warm_rest(self, wanted: float, least: float, most: float) -> float:
+        """`wanted`, or one correction nearer to that current. At rest the temperature hangs on it steeply."""
+        warming = self.warming_current(least, most)
+        return max(wanted, float(0.8 * self.seen_current + 0.2 * warming)) if warming > 0.0 else wanted
+
+    def cold_share(self) -> float:
+        """Of the largest current. A cold anode reforms too slowly for more, and gives no warning."""
+        return math.exp(min(self.seen_temperature - self.full_load_temperature, 0.0) / _COLD_SCALE)
 
     def temperature_is_lost(self) -> bool:
         return bool(self.sensors[2].rejecting)

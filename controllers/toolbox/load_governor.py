@@ -6,7 +6,8 @@ from controllers.toolbox.guarded import current_at_voltage
 from controllers.toolbox.pid import Pid
 from fmus.declarations import Parameter, Record
 
-_VOLTAGE_LAG = 2.0  # s
+_VOLTAGE_LAG, _RATE_LAG = 2.0, 1.0  # s
+_AIR_FIRST = 0.7  # the share of the rate limit from which air is added
 _LEAD = 0.25  # the flows may be for this much more current than is drawn, which also covers a weak fuel
 _MOST_EQUIVALENCE_RATIO = 0.9  # at 1 the combustor runs out of oxygen
 
@@ -25,8 +26,12 @@ class GovernorParameters(Record):
         min=500, max=3000,
     )  # fmt: skip
     derating_band = Parameter(20.0, "K", "How far below max_temperature that begins", min=1, max=500)
-    min_temperature = Parameter(
-        0.0, "K", "Outlet temperature below which spare fuel is burnt to warm the feed", min=0, max=3000
+    max_temperature_rate = Parameter(
+        1e6,
+        "K/s",
+        "As the outlet's rate nears this, air is added and the ramp stops; large is off",
+        min=1e-4,
+        max=1e6,
     )
     temperature_gain = gain_parameter(0.06, "1/K", "Added air, over the least air, per temperature error")
     temperature_integral_gain = gain_parameter(5e-5, "1/(K.s)", "Its integral gain")
@@ -50,10 +55,6 @@ class GovernorParameters(Record):
     def expected_cooling(self, load: float) -> float:
         return self.cooling_slope * max(load - self.cooling_current, 0.0)
 
-    def chill(self, temperature: float) -> float:
-        """From 0 at `derating_band` above the lowest temperature to 1 at it."""
-        return min(max(1.0 + (self.min_temperature - temperature) / self.derating_band, 0.0), 1.0)
-
 
 def start_cooling(loop: Pid, ratio: float, excess: float, expected: float) -> None:
     """A stack that is too cold must not start with an integral that keeps it so."""
@@ -66,10 +67,12 @@ def air_ratio_at_rest(ratio: float, excess: float) -> float:
     return max(ratio * math.exp(excess / 1000.0), 1.0)
 
 
-def cooling_ratio(loop: Pid, excess: float, expected: float, most: float, is_blind: bool) -> float:
+def cooling_ratio(
+    loop: Pid, excess: float, expected: float, least: float, most: float, is_blind: bool
+) -> float:
     """While the temperature is not known, the integral waits."""
     integral = loop.integral
-    ratio = loop.update(excess, 1.0, max(most, 1.0), expected)
+    ratio = loop.update(excess, least, max(most, least), expected)
     if is_blind:
         loop.integral = integral
     return ratio
@@ -83,7 +86,7 @@ def fuel_that_burns(air_flow: float, fuel_per_air: float) -> float:
 class LoadGovernor:
     """Bounds the load, which is the current that the flows are set for, and the current that is drawn."""
 
-    state_fields = ("ceiling", "waiting")
+    state_fields = ("ceiling", "waiting", "smoothed", "least_air")
 
     def __init__(self, limits: GovernorParameters, period: float, least: float, most: float) -> None:
         self._lowest_voltage, self._hottest = limits.min_cell_voltage, limits.max_temperature
@@ -91,6 +94,9 @@ class LoadGovernor:
         # Voltage and current are measured some samples after the command, and not at the same instant.
         self._smoothing = min(-math.expm1(-period / _VOLTAGE_LAG), 0.25)
         self.ceiling = most  # of the current, for the voltage's sake
+        self._max_rate, self._rate_lag = limits.max_temperature_rate, max(_RATE_LAG, period)
+        self.least_air = 1.0  # over the usual least, to slow the warming
+        self.smoothed = 0.0  # the temperature through a lag, or 0 before the first sample
         self.waiting = 0.0  # A, the part of the load that is not drawn yet
 
     def _voltage_limit(self, cell_voltage: float, current: float) -> float:
@@ -109,13 +115,28 @@ class LoadGovernor:
             self.ceiling = max(limit, self._least)
         return min(max(min(wanted, limit), self._least), self._most)
 
-    def load_range(self, load: float, rate: float, current: float, temperature: float) -> tuple[float, float]:
-        """Where the load may go from `load` in this sample. It never runs far ahead of the current."""
+    def load_range(
+        self, load: float, rate: float, current: float, temperature: float, share: float
+    ) -> tuple[float, float]:
+        """Where the load may go from `load` in this sample. It never runs far ahead of the current.
+
+        `share` is the part of the largest current that a cold stack can bear.
+        """
         ramp = rate * self._period
         lead = max(min(rate * (5.0 + 6.0 * self._period), 0.5 * self._most), _LEAD * current)
         high = min(load + ramp, max(current + lead, load - ramp, self._least), self._most)
-        high = min(high, max(self._thermal_limit(temperature), self._least))
-        return min(max(load - ramp, self._least), high), high
+        high = min(high, max(min(self._thermal_limit(temperature), share * self._most), self._least))
+        low = load - ramp
+        change = temperature - (self.smoothed or temperature)
+        self.smoothed = temperature - change * (1.0 - self._period / self._rate_lag)
+        if self._max_rate < 1e3:  # the ramp slows as the rate grows, and turns back if it warms too fast
+            warming = change / (self._rate_lag * self._max_rate)
+            added = min(0.02 * self._period, 0.02) * (warming - _AIR_FIRST)
+            self.least_air = min(max(self.least_air + added, 1.0), 4.0)
+            pace = min(ramp, 0.02 * self._most * self._period)
+            high = min(high, max(load + pace * max(min(2.0 * (1.0 - warming), 1.0), -1.0), self._least))
+            low = max(low, load - pace * min(max(2.0 * (1.0 + warming), 0.0), 1.0))
+        return min(max(low, self._least), high), high
 
     def drawn(self, load: float, most: float, cell_voltage: float, current: float) -> float:
         """The current to draw, if the gas and the ramp allow `most`."""
