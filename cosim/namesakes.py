@@ -32,7 +32,10 @@ def claim(package: str) -> None:
 
 def claim_fmus() -> None:
     """Users import Block from `fmus`, so that name cannot be shared. A folder of .fmu files is no module."""
-    if (theirs := namesake("fmus")) and (theirs.origin or _modules_in(theirs)):
+    theirs = namesake("fmus")
+    if theirs and {"block", "declarations"} <= _modules_in(theirs):
+        return  # a copy of ours, as inside an FMU whose source imports cosim
+    if theirs and (theirs.origin or _modules_in(theirs)):
         raise _must_rename(theirs)
     claim("fmus")
 

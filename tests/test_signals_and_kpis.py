@@ -122,3 +122,11 @@ def test_the_worst_settling_time_covers_more_steps_than_are_listed():
     kpis = scorer.result()
     assert [step["settling_time"] for step in kpis["steps"]] == [1] * 200
     assert kpis["worst_settling_time"] == 3
+
+
+def test_cycles_are_added_to_random_levels():
+    steps = {"start": 5, "every": 5, "count": 20, "min": 10, "max": 10}
+    load = demand(random_steps=steps | {"cycles": [[40, 3, 20]]})
+    assert [load.at(time) for time in (20, 30, 40, 60)] == pytest.approx([13, 10, 7, 13])
+    with pytest.raises(ValueError, match="period must be above 0"):
+        demand(random_steps=steps | {"cycles": [[0, 3, 20]]})

@@ -38,8 +38,9 @@ def dir_stack(stack: Any, stated: Ratings) -> Ratings:
 
 
 def dir_stack_1d(stack: Any, stated: Ratings) -> Ratings:
-    """Rated at the mean current density of de Lange's full load, on a mesh that is quick to solve."""
-    stack.current, stack.volumes = 1880.0 * stack.cell_length * stack.cell_width, min(stack.volumes, 10)
+    """Rated at its design's current density, on a mesh that is quick to solve."""
+    area = stack.cell_length * stack.cell_width * stack.parallel_stacks
+    stack.current, stack.volumes = stack.design_current_density * area, min(stack.volumes, 10)
     return _rate(stack, stated, stack.hydrogen_yield(), 0.75, 0.2)
 
 
