@@ -1,4 +1,4 @@
-"""The power module through real .fmu files: against published plants, conservation laws and its own limits."""
+"""The power module through real .fmu files: against published plants, conservation laws and its limits."""
 
 import json
 
