@@ -40,10 +40,10 @@ def test_limits_hold_for_steps_on_a_sample(run):
     assert result["stack.temperature"].diff(10).abs().max() <= 0.21
 
 
-def test_a_step_just_after_a_sample_breaks_the_rate_limit_until_it_is_answered(run):
-    rate = run("dc-voltage", *BETWEEN_SAMPLES)["stack.temperature"].diff(20).abs()
-    assert rate.max() > 0.5
-    assert rate.loc[4.2:].max() <= 0.21  # the move arrives at 3.1 s; the thesis reports 5 to 6 s
+def test_a_step_just_after_a_sample_is_answered_at_once(run):
+    result = run("dc-voltage", *BETWEEN_SAMPLES)
+    assert result["stack.temperature"].diff(20).abs().max() <= 0.21
+    assert result["controller.sample_count"].loc[[2.1, 2.15, 3.1, 3.15]].tolist() == [3, 4, 4, 5]
 
 
 def test_the_limiter_covers_a_step_between_samples(run):
@@ -53,10 +53,9 @@ def test_the_limiter_covers_a_step_between_samples(run):
     assert result["stack.status"].max() == 0
 
 
-def test_without_the_limiter_the_stack_is_underfed_until_the_next_move(run):
-    utilization = run("dc-voltage", *BETWEEN_SAMPLES, "--set", "limiter.enabled=false")[
-        "stack.fuel_utilization"
-    ]
+def test_without_the_limiter_the_published_controller_underfeeds_until_the_next_move(run):
+    settings = "--set=limiter.enabled=false", "--set=controller.nonlinear_check=false"
+    utilization = run("dc-voltage", *BETWEEN_SAMPLES, *settings)["stack.fuel_utilization"]
     assert utilization.max() == pytest.approx(0.8 * 300 / 200)
     assert utilization.loc[3.3:].max() <= 0.9
 

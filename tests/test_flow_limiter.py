@@ -42,3 +42,20 @@ def test_the_stack_never_sees_a_utilization_above_the_limits(fuel, air, current,
     fuel_utilization, air_utilization = DirModel(DirParameters(cell_count=cells)).utilizations(inputs)
     assert fuel_utilization <= 0.9 and air_utilization <= 0.8
     assert limiter.fuel_flow >= fuel and limiter.air_flow >= air
+
+
+@pytest.mark.parametrize(
+    ("values", "current"),
+    [
+        ({"available_current": 120.0}, 120.0),
+        ({"measured_fuel_flow": 0.2}, 0.9 * 0.2 * 0.99 * 2 * 96485.33 / 384),
+        ({"measured_fuel_flow": 0.2, "enrichment": 0.25}, 0.9 * 0.16 * 0.99 * 2 * 96485.33 / 384),
+        ({"measured_air_flow": 1.0}, 0.8 * 0.21 * 4 * 96485.33 / 384),
+    ],
+)
+def test_a_load_that_cannot_be_fed_is_held_back_with_one_warning(values, current):
+    limiter = limited(current_setpoint=200.0, **values)
+    limiter.advance(0.05)
+    limiter.advance(0.05)
+    assert (limiter.current, limiter.unserved_current) == pytest.approx((current, 200 - current))
+    assert limiter.status == Status.LIMITED and len(limiter.messages) == 1

@@ -123,7 +123,7 @@ class MultilinearMpc(_Stacks, MultilinearSettings, SupervisedController, Optimis
         self.bank = choose_bank(currents, gaps_between(self.points, self.size), self.max_gap)
         least = [stack.fuel_per_amp / self.max_fuel_utilization, stack.air_per_amp / self.max_air_utilization]
         self._least_per_amp = _MARGIN * np.array(least)
-        self._least_flows = np.array([self.min_fuel_flow, self.min_air_flow])
+        self._least_flows = self._lowest_ceilings = np.array([self.min_fuel_flow, self.min_air_flow])
         self._lags = [lag for lag, _ in self._actuator_ranges()]
         self._hydrogen_at_rest = [0.0, *currents], [0.0, *(point.rest.pressure_h2 for point in self.points)]
         for gas, flow in zip(("fuel", "air"), self.points[0].inputs, strict=False):
@@ -300,7 +300,7 @@ class MultilinearMpc(_Stacks, MultilinearSettings, SupervisedController, Optimis
     def _most_flows(self) -> Array:
         fuel, air = self.actuators[:2]
         most_fuel = min(fuel.ceiling, self.max_fuel_flow / (1.0 + self.enrichment))
-        return np.array([max(most_fuel, self.min_fuel_flow), max(air.ceiling, self.min_air_flow)])
+        return np.maximum([most_fuel, air.ceiling], self._lowest_ceilings)
 
     def _flows_for(self, current: float) -> Array:
         """The least flows that may feed `current`."""

@@ -74,6 +74,10 @@ class MultilinearMpcPower(MultilinearMpc, PowerSettings):
             )
         ratio, stack = self.max_equivalence_ratio, self.stack
         self._air_per_fuel = stack.air_per_amp / (stack.fuel_per_amp * ratio) if ratio else 0.0
+        # However little arrives, the smallest current must stay a plan that can be found.
+        fuel_flow, air_flow = np.maximum(self._least_flows, self._least_per_amp * self.min_current)
+        air_flow = min(max(air_flow, self._air_per_fuel * fuel_flow), self.max_air_flow)
+        self._lowest_ceilings = np.minimum(1.001 * np.array([fuel_flow, air_flow]), self._largest_flows)
         lowest = [*self._least_flows, self.min_current, 0.0, 0.0, *([0.0] if ratio else [])]
         self._lower = np.tile(lowest, (self.control_horizon, 1))
         self._top_power = self.points[-1].rest.voltage * self.max_bank_current
@@ -253,7 +257,7 @@ class MultilinearMpcPower(MultilinearMpc, PowerSettings):
         upper[:, :2], upper[:, 2] = self._most_flows, most_current
         lower[0, :2] = self._flows_for(self._carried)
         lower[0, 0] = max(lower[0, 0], self._boosted_fuel(now, inputs.current))
-        lower[0, 0] = min(lower[0, 0], self._burnable)
+        lower[0, 0] = min(lower[0, 0], 0.9999 * self._burnable)
         upper[0, 2] = min(most_current, self._fed_current)
         return self._planner_at(now.temperature, inputs.air_temperature), Situation(
             slope=np.array([*now.slope, *self._lag_slopes()]),
@@ -345,9 +349,12 @@ class MultilinearMpcPower(MultilinearMpc, PowerSettings):
     def _timing_error(self, plan: NextMove) -> float:
         """What the rate may be off by, if a lagging input takes twice the delay to come, or none."""
         model, paths = self._active.model, self._coming_paths(self._made_safe(self.command + plan.move))
-        changes = [path[-1] - path[0] if lag else 0.0 for path, lag in zip(paths, self._lags, strict=True)]
+        changes = [
+            max(abs(path[-1] - path[0]), abs(actuator.slope) * self.sample_time) if actuator.lag else 0.0
+            for path, actuator in zip(paths, self.actuators, strict=True)
+        ]
         warming = model.c[0] @ model.b[:, :3]
-        return float(np.abs(warming * changes).max()) * self._move_delay / self.sample_time
+        return float(np.abs(warming) @ changes) * self._move_delay / self.sample_time
 
     def _is_rash(self, plan: NextMove) -> bool:
         small = _SMALL_MOVE if self._scarcity(self._now, self.command[2]) > 0.5 else _SMALL_RISE
