@@ -30,10 +30,10 @@ def command_cost(*arguments: str | Path, repeats: int = 1) -> Cost:
     return sorted(costs)[len(costs) // 2]
 
 
-def run_cost(*arguments: str, repeats: int = 1) -> tuple[Cost, dict[str, Any]]:
+def run_cost(*arguments: str, repeats: int = 1, warm_up: str = "1") -> tuple[Cost, dict[str, Any]]:
     """The cost of `sofc-cosim run` with its FMUs already built, and its kpis.json."""
     with tempfile.TemporaryDirectory() as folder:
-        command_cost("run", *arguments, "--out", folder, "--stop", "1")
+        command_cost("run", *arguments, "--out", folder, "--stop", warm_up)
         cost = command_cost("run", *arguments, "--out", folder, repeats=repeats)
         return cost, json.loads((Path(folder) / "kpis.json").read_text())
 

@@ -17,10 +17,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         stack, scenario = Path(name) / "stack.toml", Path(name) / "module.toml"
         cosim.calibrate(SHEET, out=name)
-        for power, fuel in itertools.product(("1.5kW", "250kW", "1MW"), ("natural-gas", "biogas", "hydrogen")):
+        for power, fuel in itertools.product(
+            ("1.5kW", "250kW", "1MW"), ("natural-gas", "biogas", "hydrogen")
+        ):
             design = cosim.size(stack, power, fuel=fuel, out=scenario)["design"]["value"]
             runs = cosim.compare(scenario, sys.argv[1:] or ["SafetyPid"], native=True)
-            verdicts = "; ".join(f"{row.Index} {row.verdict} {row.verdict_cause}" for row in runs.itertuples())
+            verdicts = "; ".join(
+                f"{row.Index} {row.verdict} {row.verdict_cause}" for row in runs.itertuples()
+            )
             print(f"  {power:<7}{fuel:<13}{design['Net efficiency']:.3f} net  {verdicts}", flush=True)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cosim
-from benchmarks import fault_campaign, hard_cases
+from benchmarks import fault_campaign, hard_cases, year
 from benchmarks.fault_campaign import CONTROLLERS
 from fmus import Block, Input, Output
 from fmus.physics.gas import SPECIES
@@ -16,11 +16,6 @@ from tests.thermal_support import elements, enthalpy, species
 pytestmark = pytest.mark.filterwarnings("ignore")
 AIR = np.array([{"o2": 0.21, "n2": 0.79}.get(name, 0.0) for name in SPECIES])
 PARTS = ("stack", "plant", "converter", "battery", "bus_controller", "supervisor", "controller")
-
-
-def stepping(step):
-    sampled = {f"{name}.sample_time": step for name in PARTS[4:]}
-    return {f"components.{name}.step": step for name in PARTS} | sampled
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +102,7 @@ def test_it_starts_from_room_temperature_and_cools_again(run):
 def test_long_steps_give_the_fuel_and_ageing_of_short_ones():
     coarse, fine = (
         cosim.run("power-module-year", settings=settings, stop=21600, native=True)
-        for settings in ({}, stepping(0.5))
+        for settings in ({}, year.FINE)
     )
     assert coarse.verdict == fine.verdict == "ok"
     for kpi in ("fuel_used", "degradation", "co2_emitted"):

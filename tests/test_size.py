@@ -3,34 +3,16 @@
 import pytest
 
 import cosim
-from tests.support import cli
+from tests.support import ROOT, cli
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-SHEET = """
-format = 1
-cell_count = 70
-cell_area = 0.008
-mass = 22
-
-[[points]]
-current = 27
-voltage = {voltage}
-temperature = 1023.15
-fuel = {{ h2 = 0.5, n2 = 0.47, h2o = 0.03 }}
-fuel_utilization = 0.6
-air_utilization = 0.25
-"""
-
-
-def calibrated(folder, voltage=56):
-    (folder / "sheet.toml").write_text(SHEET.format(voltage=voltage))
-    cosim.calibrate(folder / "sheet.toml", out=folder / "my stack")
-    return folder / "my stack/stack.toml"
 
 
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):
-    return calibrated(tmp_path_factory.mktemp("stack"))
+    folder = tmp_path_factory.mktemp("my stack")
+    cosim.calibrate(ROOT / "examples/data_sheet.toml", out=folder)
+    return folder / "stack.toml"
 
 
 @pytest.mark.parametrize(("power", "fuel"), [(1.5e3, "natural-gas"), (250e3, "biogas"), (1e6, "hydrogen")])
