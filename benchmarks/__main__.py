@@ -8,13 +8,16 @@ from pathlib import Path
 
 # They give the long tables of docs/validation.md, and run only when named.
 _STUDIES = (
+    "battery_size",
     "fault_campaign",
     "hard_cases",
     "measured_cell",
     "mismatch",
+    "module_sizes",
     "robust_plants",
     "step_timing",
     "thermal_pairings",
+    "year",
 )
 
 

@@ -69,3 +69,13 @@ def test_it_replaces_its_own_file_and_keeps_an_edited_one(tmp_path):
     with pytest.raises(cosim.InputError, match="holds something else"):
         cosim.size("dtu", 70e3, out=scenario)
     assert scenario.read_text() == edited and "60000" in edited
+
+
+@pytest.mark.parametrize("temperature", [903.15, 1123.15])
+def test_a_cooler_or_hotter_stack_gets_a_module_at_its_own_temperature(tmp_path, temperature):
+    sheet = (ROOT / "examples/data_sheet.toml").read_text().replace("1023.15", str(temperature))
+    (tmp_path / "sheet.toml").write_text(sheet)
+    cosim.calibrate(tmp_path / "sheet.toml", out=tmp_path)
+    assert cosim.size(tmp_path / "stack.toml", 20e3)["part_load"]["temperature"][0] == pytest.approx(
+        temperature, abs=0.1
+    )

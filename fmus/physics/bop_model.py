@@ -18,6 +18,7 @@ from fmus.physics.carbon import DEPOSITS_FROM, carbon_activity
 from fmus.physics.constants import ATMOSPHERE
 from fmus.physics.electrochemistry import utilization
 from fmus.physics.fuel_processor import (
+    LIGHT_OFF,
     Gas,
     carbon_of,
     hydrogen_of,
@@ -227,6 +228,9 @@ class BopModel(Model):
             gas.Mixture(mixture).temperature_at(enthalpy),
         )
         medium = gas.Mixture(flows)
+        # Reforming first takes the gas's own heat, for as long as the catalyst works.
+        fall = (medium.enthalpy(temperature) - enthalpy) / medium.heat_capacity(temperature)
+        temperature -= minimum(fall, maximum(temperature - LIGHT_OFF, 0.0))
         stream = Stream(medium, 1.0, temperature, medium.enthalpy(temperature) - enthalpy)
         return _Feed(stream, flows, supply, raised, sum(recycled), recycle_power)
 

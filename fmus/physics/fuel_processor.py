@@ -16,7 +16,7 @@ Gas = Sequence[Real]
 _IDAES = "IDAES natural gas fuel cell flowsheet"
 _OUTLET_TEMPERATURE = 1020.0  # K, typical; it decides only how the unburnt fuel splits into H2 and CO
 # The catalyst is taken to gain its activity between these temperatures.
-_LIGHT_OFF, _ACTIVE = 650.0, 800.0  # K
+LIGHT_OFF, _ACTIVE = 650.0, 800.0  # K
 
 
 class RecycleParameters(Record):
@@ -60,7 +60,7 @@ def steam(flow: Real) -> list[Real]:
 def prereformed(flows: Gas, share: Real, temperature: Real = _ACTIVE) -> list[Real]:
     """CH4 + H2O -> CO + 3 H2, as far as the steam lasts."""
     h2, h2o, co, co2, ch4, o2, n2 = flows
-    activity = clip((temperature - _LIGHT_OFF) / (_ACTIVE - _LIGHT_OFF), 0.0, 1.0)
+    activity = clip((temperature - LIGHT_OFF) / (_ACTIVE - LIGHT_OFF), 0.0, 1.0)
     extent = minimum(share * activity * ch4, 0.9 * h2o)
     return [h2 + 3.0 * extent, h2o - extent, co + extent, co2, ch4 - extent, o2, n2]
 
