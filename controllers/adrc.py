@@ -69,6 +69,9 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
     temperature = Input(
         1000.0, "K", "Measured temperature at the stack outlet", min=250, max=3000, nominal=1000
     )
+    power = Input(
+        0.0, "W", "Measured power, to check voltage and current against; 0 is none", min=-1e9, max=1e9
+    )
     measured_fuel_flow = optional_flow_input("fuel")
     measured_air_flow = optional_flow_input("air")
 
@@ -209,7 +212,7 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
 
     def initialise(self) -> None:
         self.start_sampling(self.sample_time)
-        self.start_checks(self._cells, self.max_current if self._has_request else _ANY_CURRENT, 0.0)
+        self.start_checks(self._cells, self.max_current if self._has_request else _ANY_CURRENT, self.power)
         self.governor = LoadGovernor(self, self.sample_time, self.min_current, self.max_current)
         self.cooling = self.cooling_loop(self.sample_time)
         self.follow()
@@ -217,7 +220,7 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
             if self._has_request:
                 wanted = self.warm_rest(self.current_request, self.min_current, self.max_current)
                 self.current_setpoint = self.governor.at_rest(
-                    wanted, self.guard_voltage, self.seen_current, self.temperature
+                    wanted, self.seen_cell_voltage, self.seen_current, self.temperature
                 )
             goal = self._goal + voltage_at(self._design_voltages, self.seen_current)
             if self._cools:
@@ -243,7 +246,7 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
             self.air_flow = min(self._least_air(current), self.max_air_flow)
 
     def restart(self) -> None:
-        self.restart_checks(0.0)
+        self.restart_checks(self.power)
         self.fuel_flow = clip(self.fuel_flow, self.min_fuel_flow, self.max_fuel_flow)
         self.fuel_floor, self.air_floor, self.governor.waiting = self.fuel_flow, self.air_flow, 0.0
         self._start_loops()
@@ -318,7 +321,7 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
         return loop
 
     def sample(self) -> Status:
-        self.read_sensors(0.0)
+        self.read_sensors(self.power)
         held_back = self._pass_on_current()
         status = self._move_fuel()
         self._move_air()
@@ -344,7 +347,7 @@ class Adrc(_Stacks, GovernorParameters, AirFeedingController, GuardedController)
         fed = (1.0 + 1e-9) * fuel / (self._stack.fuel_per_amp * (1.0 / self.max_fuel_utilization + weakness))
         wanted = max(self.current_request, self.warming_current(self.min_current, self.max_current))
         most = min(last + rate * self.sample_time, fed)
-        self.current_setpoint = governor.drawn(clip(wanted, low, high), most, self.guard_voltage, current)
+        self.current_setpoint = governor.drawn(clip(wanted, low, high), most, self.seen_cell_voltage, current)
         return bool(self.current_setpoint < 0.99 * self.current_request)
 
     def _move_air(self) -> None:

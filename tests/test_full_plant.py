@@ -36,6 +36,7 @@ def test_the_verdict_follows_the_rate_and_the_utilisation(compared, controller):
         run["stack.temperature"].diff(10).abs().max() > 0.205 or run["stack.fuel_utilization"].max() > 0.9
     )
     assert run.document["verdict"] == ("limits broken" if broken else "ok")
+    assert not broken and run["supervisor.trip_count"].max() == 0
 
 
 @pytest.mark.parametrize("controller", CONTROLLERS)

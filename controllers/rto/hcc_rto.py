@@ -184,7 +184,7 @@ class HccRto(
 
     @property
     def _measured(self) -> Array:
-        return np.array([self.seen_power, self.guard_voltage, self.seen_temperature])
+        return np.array([self.seen_power, self.seen_cell_voltage, self.seen_temperature])
 
     def initialise(self) -> None:
         # Hosts iterate this with the plant, which is the iteration of eqs. 7 and 9 run to its end.

@@ -88,7 +88,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         self.inlet_sensors = [inlet_check(), inlet_check()]
         if self.is_running:
             reach = max(self.current, self.min_current)
-            most = current_at_voltage(self.min_cell_voltage, self.guard_voltage, reach)
+            most = current_at_voltage(self.min_cell_voltage, self.seen_cell_voltage, reach)
             wanted = self.warm_rest(self.current + self.current_error(), self.min_current, self.max_current)
             self.command_rest(min(wanted, most))
         else:
@@ -127,7 +127,7 @@ class ThermalMpc(ThermalMpcParameters, PlantController, OptimisingController):
         plant, first = self.plant, self.plan is None
         flows = [self.measured_fuel_flow, self.measured_air_flow, self.seen_current]
         inputs = np.maximum([*flows, *(check.value for check in self.inlet_sensors)], self._least_inputs)
-        measured = Measurements(inputs, self.guard_voltage * self.cell_count, self.seen_temperature)
+        measured = Measurements(inputs, self.seen_voltage, self.seen_temperature)
         plant.observe(command, measured, first)
         outputs, rows = plant.outputs(measured, self.seen_power), plant.rows
         temperatures = outputs[rows.temperatures]

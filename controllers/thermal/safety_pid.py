@@ -80,7 +80,7 @@ class SafetyPid(GovernorParameters, PlantController):
         ]
         if self.is_running:
             wanted = self.warm_rest(self.current + self.current_error(), self.min_current, self.max_current)
-            current = self.governor.at_rest(wanted, self.guard_voltage, self.current, self.temperature)
+            current = self.governor.at_rest(wanted, self.seen_cell_voltage, self.current, self.temperature)
             self.command_rest(current)
         else:
             self.follow()
@@ -146,7 +146,7 @@ class SafetyPid(GovernorParameters, PlantController):
         # Starvation overrides the ramp. The flows stay up, so that the current can come back.
         fed = min(self.fed_current(), self.max_fuel_utilization * self.fuel_flow / self.fuel_per_amp)
         most = min(last + rate * self.sample_time, fed)
-        self.current_setpoint = governor.drawn(load, most, self.guard_voltage, current)
+        self.current_setpoint = governor.drawn(load, most, self.seen_cell_voltage, current)
 
         if self.feed_forward:  # fuel that was fed behind a falling current has yet to reach the combustor
             self.air_floor = max(

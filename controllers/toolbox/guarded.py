@@ -7,7 +7,7 @@ from controllers.toolbox.supervised import SupervisedController
 from fmus.declarations import Input, Parameter, State
 
 NOT_WIRED = -1.0  # the default of an optional input
-_COLLAPSED = 0.1  # V a cell
+_COLLAPSED, _MOST_CELL_VOLTAGE = 0.1, 1.5  # V a cell
 _OPEN_CIRCUIT = 1.1  # V, about the most that a cell gives
 _HANDOVER_TIME = 10.0  # s, over which flows that were higher before die away, or 12 samples if that is longer
 # A machine that gives less than this share of what its lag explains is weak or at its limit.
@@ -59,14 +59,18 @@ class GuardedController(SupervisedController):
     seen_current = State()
     seen_temperature = State()
     seen_power = State()
-    guard_voltage = State()  # of a cell. It shows a collapse, which `seen_voltage` holds through
     fuel_floor = State()
     air_floor = State()
 
+    @property
+    def seen_cell_voltage(self) -> float:
+        return float(self.seen_voltage / self._cell_count)
+
     def start_checks(self, cell_count: float, max_current: float, power: float) -> None:
-        self._cell_count, most_power = cell_count, 5.0 * cell_count * max_current
+        self._cell_count, self._max_current = cell_count, max_current
+        most_power = 5.0 * cell_count * max_current
         self.sensors = [
-            SensorCheck(_COLLAPSED * cell_count, 1.5 * cell_count),
+            SensorCheck(_COLLAPSED * cell_count, _MOST_CELL_VOLTAGE * cell_count),
             SensorCheck(-math.inf, 3.0 * max_current),
             # A starved stack warms by some 3 K/s, and none runs below 500 K.
             SensorCheck(500.0, 2500.0, max_rate=5.0, noise=10.0),
@@ -81,22 +85,25 @@ class GuardedController(SupervisedController):
         self.seen_current = max(current.start(self.current), 0.0)
         self.seen_temperature = temperature.start(self.temperature)
         self.seen_power = watts.start(power)
-        self.guard_voltage = self.voltage / self._cell_count
         temperature.known = False  # a stored state may carry on from another temperature
 
     def read_sensors(self, power: float) -> None:
         voltage, current, temperature, watts = self.sensors
+        last_current = self.seen_current
         self.seen_current = max(self.checked(current, "current", self.current), 0.0)
         self.seen_temperature = self.checked(temperature, "temperature", self.temperature)
         self.seen_power = self.checked(watts, "power", power)
-        volts = max(self.voltage, self.seen_power / max(self.seen_current, 1e-9))
-        if (
-            self.seen_current <= 0.0 or volts >= _COLLAPSED * self._cell_count
-        ):  # or the power confirms a collapse
-            volts = self.seen_voltage = self.checked(voltage, "voltage", self.voltage)
-            if voltage.rejecting and self.seen_current > 0.0 and self.seen_power > 0.0:
-                self.seen_voltage = volts = min(self.seen_power / self.seen_current, 1.5 * self._cell_count)
-        self.guard_voltage = volts / self._cell_count
+        # The power can stand in for the voltage or the current, or confirm that the stack has collapsed.
+        by_power = self.seen_power / max(self.seen_current, 1e-9)
+        if self.seen_current > 0.0 and max(self.voltage, by_power) < _COLLAPSED * self._cell_count:
+            self.seen_voltage = max(self.voltage, 0.0)
+        else:
+            self.seen_voltage = self.checked(voltage, "voltage", self.voltage)
+            if voltage.rejecting and _COLLAPSED < by_power / self._cell_count < _MOST_CELL_VOLTAGE:
+                self.seen_voltage = by_power
+            elif self.seen_power > 2.0 * self.seen_voltage * self.seen_current:
+                least = min(self.seen_power / self.seen_voltage, self._max_current)  # the power may be net
+                self.seen_current = min(max(last_current, least), 1.2 * least)
         fade = max(math.exp(-self._period / _HANDOVER_TIME), 0.92)
         self.fuel_floor, self.air_floor = fade * self.fuel_floor, fade * self.air_floor
 
@@ -119,6 +126,6 @@ class GuardedController(SupervisedController):
 
     def current_above_collapse(self, lowest: float) -> float:
         """A last resort behind a planner's own voltage limit."""
-        if self.guard_voltage >= lowest:
+        if self.seen_cell_voltage >= lowest:
             return math.inf
-        return current_at_voltage(lowest, self.guard_voltage, self.seen_current)
+        return current_at_voltage(lowest, self.seen_cell_voltage, self.seen_current)
