@@ -88,7 +88,7 @@ class _Plan:
         )
         model = composite(text, map(model_of, models))
         if platforms and set(models) <= set(NATIVE):
-            return build_composite(model, platforms), model
+            return build_composite(model, text, platforms), model
         return build_fmu(model, generated={"_model.py": module.encode(), PLAN_FILE: text}), model
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cosim.engine.block_slave import BlockSlave
-from cosim.engine.composite import Composite
+from cosim.engine.composite import PLAN_FILE, Composite
 from cosim.engine.faults import FAULTS_PARAMETER
 from cosim.engine.master import Master
 from cosim.engine.signals import Signal
@@ -18,7 +18,8 @@ from cosim.native.twin import packed, started
 from fmus.block import Block
 
 
-def build_composite(model: type[Block], platforms: Sequence[str]) -> Path:
+def build_composite(model: type[Block], plan: bytes, platforms: Sequence[str]) -> Path:
+    """`plan` is what the model was made from. Only signals keep it, to be read back from an SSP."""
     assert issubclass(model, Composite)
     system, variables = model._system, list(model.variables.values())
     ends = {name: column.partition(".")[::2] for name, column in model._columns.items()}
@@ -67,4 +68,5 @@ def build_composite(model: type[Block], platforms: Sequence[str]) -> Path:
             more=".composite = &whole_system",
         )
     )
-    return packed(model, variables, built_in, units, tables, platforms)
+    resources = {} if blocks else {f"resources/{PLAN_FILE}": plan}
+    return packed(model, variables, built_in, units, tables, platforms, resources=resources)

@@ -56,12 +56,13 @@ def packed(
     tables: str,
     platforms: Sequence[str],
     exchange: Exchange | None = None,
+    resources: Mapping[str, bytes] | None = None,
 ) -> Path:
     """The FMU of this code and these tables, with the layer around them."""
     name, units = model.__name__, layer_units(_LAYER) | dict(code)
     texts = {file: text for file, text in layer().items() if file.endswith(".h")}
     texts |= {file: unit.text for file, unit in units.items()}
-    files = {f"sources/{file}": text.encode() for file, text in texts.items()}
+    files = {f"sources/{file}": text.encode() for file, text in texts.items()} | dict(resources or {})
     files |= native_documentation(model, noted(variables, built_in), platforms, exchange is not None)
     # The guid leaves out the binaries, so it is the same on every machine, and a state opens on any platform.
     identity = {file: text.encode() for file, text in texts.items()} | {"tables": tables.encode()}

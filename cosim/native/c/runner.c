@@ -6,6 +6,7 @@
 #include "solver.h"
 
 #define LIFE_CELLS (sizeof(Life) / sizeof(double))
+enum { SHOWN_SIZE = 160 };
 
 int sofc_fail(Runner *r, const char *format, ...) {
     char text[MESSAGE_SIZE]; /* an argument may be the earlier error */
@@ -99,22 +100,25 @@ const char *sofc_text(const Runner *r, int index) {
     return is_choice(variable, r->v[index]) ? variable->choices[(int)r->v[index]] : "";
 }
 
-/* As Python's repr writes it. */
-static void show(const Runner *r, const Variable *variable, double value, char *text, size_t size) {
+/* As Python writes a float. */
+static const char *shown_real(double value, char text[SHOWN_SIZE]) {
+    if (!isfinite(value)) return strcpy(text, isnan(value) ? "nan" : value > 0 ? "inf" : "-inf");
+    int decimals = -1;
+    do snprintf(text, SHOWN_SIZE, "%.*e", ++decimals, value);
+    while (decimals < 16 && strtod(text, NULL) != value);
+    const int exponent = atoi(strchr(text, 'e') + 1);
+    if (exponent >= -4 && exponent < 16)
+        snprintf(text, SHOWN_SIZE, "%.*f", decimals > exponent ? decimals - exponent : 1, value);
+    return text;
+}
+
+static void show(const Runner *r, const Variable *variable, double value, char text[SHOWN_SIZE]) {
     if (variable->type == STRING) {
         const char *chosen = is_choice(variable, value) ? variable->choices[(int)value] : r->life->refused_text;
-        snprintf(text, size, "'%.127s'", chosen);
-    } else if (variable->type == BOOLEAN) snprintf(text, size, value ? "true" : "false");
-    else if (!isfinite(value)) snprintf(text, size, isnan(value) ? "nan" : value > 0 ? "inf" : "-inf");
-    else if (variable->type == INTEGER) snprintf(text, size, "%.0f", value);
-    else {
-        int decimals = -1;
-        do snprintf(text, size, "%.*e", ++decimals, value);
-        while (decimals < 16 && strtod(text, NULL) != value);
-        int exponent = atoi(strchr(text, 'e') + 1);
-        if (exponent >= -4 && exponent < 16)
-            snprintf(text, size, "%.*f", decimals > exponent ? decimals - exponent : 1, value);
-    }
+        snprintf(text, SHOWN_SIZE, "'%.127s'", chosen);
+    } else if (variable->type == BOOLEAN) strcpy(text, value ? "true" : "false");
+    else if (variable->type == INTEGER) snprintf(text, SHOWN_SIZE, "%.10g", value);
+    else shown_real(value, text);
 }
 
 static int is_allowed(const Variable *variable, double value) {
@@ -123,9 +127,9 @@ static int is_allowed(const Variable *variable, double value) {
 
 static void explain(const Runner *r, int index, char *text, size_t size) {
     const Variable *variable = &r->model->variables[index];
-    char given[160], built[160];
-    show(r, variable, r->refused_values[index], given, sizeof given);
-    show(r, variable, variable->start, built, sizeof built);
+    char given[SHOWN_SIZE], built[SHOWN_SIZE];
+    show(r, variable, r->refused_values[index], given);
+    show(r, variable, variable->start, built);
     if (variable->role == INPUT)
         snprintf(text, size, "input %s is %s: it must be %s", variable->name, given, variable->allowed);
     else if (!is_allowed(variable, r->refused_values[index]))
@@ -288,8 +292,10 @@ int sofc_step(Runner *r, double time, double duration) {
     if (!life->running) return sofc_fail(r, "a step was asked for before initialisation had ended");
     if (sofc_check_values(r)) return 1;
     if (!(duration >= 0 && duration < INFINITY)) {
+        char text[SHOWN_SIZE];
         if (!(duration > -1e-9 && duration < 0)) /* what round-off leaves of a host's last step */
-            return sofc_fail(r, "a step of %g s is not allowed: it must be finite and not negative", duration);
+            return sofc_fail(r, "a step of %s s is not allowed: it must be finite and not negative",
+                             shown_real(duration, text));
         duration = 0;
     }
     if (!(fabs(time - life->time) <= 1e-6 * (1 + fabs(life->time))))

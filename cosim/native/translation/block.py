@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,8 +20,8 @@ from cosim.native.translation.values import (
     Truth,
     Unknown,
     Untranslatable,
+    alternatives,
     both,
-    either,
     negation,
     truth,
 )
@@ -28,6 +29,7 @@ from fmus.block import Block
 from fmus.declarations import Value, Variable
 from fmus.numerics.tracing import Symbol
 from fmus.plant.model_block import ModelBlock, through_ports
+from fmus.unused import Unused
 
 _VARIABLES, _TIME, _DURATION = Cells(name="v"), Cells(name="(&r->life->time)"), Cells(name="x")
 _UNKNOWNS = Cells(name="r->unknowns")
@@ -137,24 +139,20 @@ class _Life:
                 own[variable.name] = before[variable.name]
 
     def _warn_of_unused(self) -> None:
-        """As `Record.unused_warnings`."""
+        """As `Record.unused_warnings`: in the variables' order, each with the first group that applies."""
         flow, declared = self.run.flow, self._block.variables
-        told: dict[str, Truth] = {}
+        groups: dict[str, list[tuple[Truth, Unused]]] = {name: [] for name in declared}
         for condition, group in self.run.call(self._block.unused_variables):
-            choice = self._shown(declared[group.choice])
-            for name in self.run.items(group.names):
-
-                def warn(
-                    one: str, group: Any = group, condition: Truth = condition, choice: Any = choice
-                ) -> None:
-                    applies = both(flow.path, condition)
-                    given = binary(flow, ast.NotEq, self._own[one], declared[one].default)
-                    text = [f"{one} has no effect with {group.choice} = ", choice, group.advice(one)]
-                    new = both(both(condition, given), negation(told.get(one, False)))
-                    flow.branch(new, lambda: flow.say(joined(flow, text)))
-                    told[one] = either(told.get(one, False), applies)
-
-                flow.each(name, warn)
+            for item in self.run.items(group.names):
+                for holds, name in alternatives(item):
+                    groups[name].append((both(condition, holds), group))
+        for name, variable in declared.items():
+            untold = truth(binary(flow, ast.NotEq, self._own[name], variable.default))
+            for condition, group in groups[name]:
+                cause = f"{name} has no effect with {group.choice} = "
+                text = joined(flow, [cause, self._shown(declared[group.choice]), group.advice(name)])
+                flow.branch(both(untold, condition), functools.partial(flow.say, text))
+                untold = both(untold, negation(condition))
 
     def _shown(self, variable: Variable) -> Any:
         value = self._own[variable.name]

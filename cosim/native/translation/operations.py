@@ -86,6 +86,8 @@ def binary(flow: Flow, kind: type, a: Any, b: Any) -> Any:
         if kind in _ON_ARRAYS and not is_known((a, b)):
             return _ON_ARRAYS[kind](a, b)
     elif isinstance(a, Symbol) or isinstance(b, Symbol):
+        if kind is ast.Mult and (isinstance(a, list | tuple) or isinstance(b, list | tuple)):
+            raise Unknown("the length of a sequence", a if isinstance(a, Symbol) else b)
         if kind in _ON_SYMBOLS and isinstance(a, NUMBERS) and isinstance(b, NUMBERS):
             return _ON_SYMBOLS[kind](a, b)
         a, b = (value.item() if isinstance(value, np.generic) else value for value in (a, b))

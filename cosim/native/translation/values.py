@@ -108,6 +108,14 @@ def either(a: Truth, b: Truth) -> Truth:
     return b if a is False or b is True else Symbol("or", a, b)
 
 
+def alternatives(value: Any, holds: Truth = True) -> list[tuple[Truth, Any]]:
+    """Each thing that `value` may be, with the condition under which it is."""
+    if not isinstance(value, Either):
+        return [(holds, value)]
+    yes, no = both(holds, value.condition), both(holds, negation(value.condition))
+    return alternatives(value.yes, yes) + alternatives(value.no, no)
+
+
 def is_same(a: Any, b: Any) -> bool:
     plain = float | int | str
     return a is b or isinstance(a, plain) and isinstance(b, plain) and a == b
