@@ -60,7 +60,7 @@ class VoltagePid(AirFeedingController):
         max=1e3,
     )
     feed_forward = Parameter(False, "", "Add the fuel that the current needs in the middle of the band")
-    limit_utilization = Parameter(False, "", "Keep the flow to what puts the utilisation in its band at rest")
+    limit_utilization = Parameter(False, "", "Limit the flow to keep the steady-state utilisation in band")
 
     pid = State()
 

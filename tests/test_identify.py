@@ -70,7 +70,7 @@ def test_the_plant_is_recovered(identified):
     assert (fitted[1], validated[1]) == ("2000", "3000")
     assert float(fitted[2]) <= 0.25 and float(validated[2]) <= 0.25
     assert fitted[-2] == "100" and 0 < float(validated[-2]) <= 100
-    assert "as in results.csv" in printed and "starts at rest" in printed
+    assert "as in results.csv" in printed and "starts in steady state" in printed
 
 
 def test_the_shipped_parameter_file_is_what_identify_writes(identified):
@@ -119,7 +119,7 @@ def test_a_single_cell_logged_the_other_way_round_and_not_from_rest(log, tmp_pat
     found = parameters_in(tmp_path / "parameters.toml")
     assert_lags(found, scale=10)
     assert found["fuel_per_amp"] == pytest.approx(1 / (2 * 96485), rel=0.002)
-    assert "row before" in result.stdout and "first state was fitted" in result.stdout
+    assert "row before" in result.stdout and "initial state was fitted" in result.stdout
     assert "1 row(s) without a voltage" in result.stderr
 
 

@@ -83,10 +83,10 @@ class MultilinearSettings(Record):
 
 class PowerSettings(Record):
     target_fuel_utilization = Parameter(
-        0.85, "1", "Fuel utilisation at rest", source=_THESIS, min=0.05, max=0.98
+        0.85, "1", "Steady-state fuel utilisation", source=_THESIS, min=0.05, max=0.98
     )
     target_air_utilization = Parameter(
-        0.25, "1", "Air utilisation at rest", source=_THESIS, min=0.01, max=0.98
+        0.25, "1", "Steady-state air utilisation", source=_THESIS, min=0.01, max=0.98
     )
     target_temperature = Parameter(
         0.0, "K", "Temperature to hold with the air, in place of its utilisation; 0 is none", min=0, max=3000,
@@ -113,7 +113,7 @@ class PowerSettings(Record):
 class VoltageSettings(Record):
     bank_voltage = Parameter(220.0, "V", "Voltage of the bank's models", source=_STEADY, min=0.1, max=1e5)
     target_fuel_utilization = Parameter(
-        0.8, "1", "Fuel utilisation at rest", source=_STEADY, min=0.05, max=0.98
+        0.8, "1", "Steady-state fuel utilisation", source=_STEADY, min=0.05, max=0.98
     )
     horizon = Parameter(50, "1", "Samples predicted", source=_VOLTAGE, min=2, max=2000)
     control_horizon = Parameter(10, "1", "Moves planned", source=_VOLTAGE, min=1, max=200)

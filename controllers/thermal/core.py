@@ -35,10 +35,10 @@ class PlantController(WetMethaneFeed, GuardedController):
 
     cell_count: int = CellParameters.variables["cell_count"]  # type: ignore[assignment]
     target_fuel_utilization = Parameter(
-        0.75, "1", "Fuel utilisation at rest", source="de Lange section 5", min=0.05, max=0.94
+        0.75, "1", "Steady-state fuel utilisation", source="de Lange section 5", min=0.05, max=0.94
     )
     target_temperature = Parameter(
-        1113.0, "K", "Outlet temperature at rest, if the least air does not cool the stack below it",
+        1113.0, "K", "Steady-state outlet temperature, if the least air does not cool the stack below it",
         source="chosen: 20 K under the limit; de Lange et al. have 1093 K", min=500, max=2000, tunable=True,
     )  # fmt: skip
     max_fuel_utilization = Parameter(0.8, "1", "Limit on fuel utilisation", source=TABLE_2, min=0.1, max=0.95)

@@ -116,7 +116,7 @@ class Master:
         self._check_finite()
         self.update_signals()
         if unsettled is not None:
-            self.warnings.append(f"the run does not start at rest: {unsettled} did not settle")
+            self.warnings.append(f"the run does not start in steady state: {unsettled} did not settle")
         self._for_all(lambda member: member.slave.begin())
         self._for_all(lambda member: member.slave.read())
 

@@ -78,9 +78,9 @@ def findings(study: Study) -> list[str]:
     cells = study.parameters["fuel_per_amp"] / hydrogen_consumption(1.0, 1)
     return [
         f"A row's inputs fit best as changing {study.fit.alignment.value}.",
-        "The log starts at rest."
+        "The log starts in steady state."
         if study.fit.start is AT_REST
-        else "The first state was fitted, not taken at rest.",
+        else "The initial state was fitted, not assumed to be steady.",
         f"The fuel consumed is that of {cells:.4g} cells on hydrogen.",
     ]
 

@@ -124,7 +124,7 @@ def _trace(points: list[Steady], name: str, legend: str, colour: str, width: flo
 
 
 def _at_rest(line: list[Steady], name: str) -> dict[str, Any]:
-    return _trace(line, name, "at rest", "#1c2430", 3)
+    return _trace(line, name, "steady state", "#1c2430", 3)
 
 
 def _regions(title: str, grid: list[list[Steady]], line: list[Steady], name: str) -> Figure:

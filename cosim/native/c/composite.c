@@ -153,7 +153,7 @@ static void warn_of_unrest(Runner *r, const Wire *wire) {
     while (wire >= member->wires + member->wire_count) member++;
     const Part *part = member->slave;
     const Model *model = part->runner.model;
-    sofc_warn(r, "the run does not start at rest: %s.%s did not settle", model->name,
+    sofc_warn(r, "the run does not start in steady state: %s.%s did not settle", model->name,
               model->variables[part->inputs[wire->target - member->first_input]].name);
 }
 
