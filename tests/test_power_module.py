@@ -109,6 +109,15 @@ def test_long_steps_give_the_fuel_and_ageing_of_short_ones():
         assert coarse.kpis[kpi] == pytest.approx(fine.kpis[kpi], rel=5e-3)
 
 
+def test_the_recycle_stays_smooth_at_long_steps_while_the_load_drifts_down():
+    settings = {
+        "signals.load": {"unit": "W", "value": 70e3, "ramps": [[600, 172800, 22e3]]},
+        "record_step": 30,
+    }
+    results = cosim.run("power-module-year", settings=settings, stop=172800, native=True).results
+    assert results["plant.feed_n2"].diff().abs().max() < 2e-4  # of 0.008
+
+
 def test_a_stack_near_the_end_of_its_life_is_kept_inside_its_limits():
     settings = {"stack.degradation_rate": 0.4, "signals.load.random_steps.min": 60e3}  # 130 times as fast
     run = cosim.run("power-module-year", settings=settings, stop=10 * 86400, native=True)

@@ -17,6 +17,7 @@ _STREAK = 40  # turns in spans that follow each other; held noise can repeat by 
 _SWING = 0.01  # of the largest value that the wire has carried
 _FED_SWING = 0.05  # if a slower component feeds its source, since that staircase leaves a ripple of its own
 _ROUND_OFF = 1e-9
+_TRACE = 1e-6  # of a component's largest flow; a species that is used up leaves this much numerical noise
 _LIKENESS = 0.85  # correlation with itself a cycle later; for noise that is 0 with a deviation near 0.2
 _MOST_NAMED = 3
 
@@ -62,6 +63,10 @@ class OscillationWatch:
         self._sizes[step] = sizes[:, -1:]
         fed = np.array([[self._fed.get(name.partition(".")[0], 0) > step] for name in names])
         least = np.where(fed, _FED_SWING, _SWING) * sizes + _ROUND_OFF
+        kinds = [(name.partition(".")[0], self._units.get(name)) for name in names]
+        for kind in {kind for kind in kinds if kind[1] == "mol/s"}:
+            flows = [index for index, other in enumerate(kinds) if other == kind]
+            least[flows] += _TRACE * sizes[flows].max(axis=0)
         wires, numbers = np.nonzero(highest - lowest > least)
         moves = np.diff(spans[wires, numbers])
         halves = moves.reshape(-1, 2, _SPAN // 2)

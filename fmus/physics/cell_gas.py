@@ -239,9 +239,15 @@ class HeldGas(Channels):
     The air's is its oxygen, per mole of the air that enters.
     """
 
-    # The gas settles within a step or two, so its error does not build up and may be large. The tolerances
-    # of the current and the voltage still make Newton's method solve it closely.
-    states = tuple(Field(name, 5e-3, 0.5) for name in ("carbon", "nitrogen", "burnable", "methane", "oxygen"))
+    # The gas settles within a step or two, so its error does not build up and may be large. But at long steps
+    # an old Jacobian can swing it to and fro within its tolerance, and a recycle feeds that back.
+    states = (
+        Field("carbon", 1e-3, 0.5),
+        Field("nitrogen", 5e-5, 0.5),
+        Field("burnable", 1e-3, 0.5),
+        Field("methane", 5e-3, 0.5),
+        Field("oxygen", 5e-3, 0.5),
+    )
     algebraic = (Field("used", 2e-4, 2.0, kind="algebraic"),)
 
     def __init__(self, parameters: CellParameters, areas: Array, cell_area: Real, manifold: Real) -> None:
