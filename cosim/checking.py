@@ -23,6 +23,7 @@ def checked(table: type[T], document: dict[str, Any], strict: bool = True) -> T:
     if problem["type"] == "missing":
         raise InputError(f"the key '{key}' is missing")
     message = problem["msg"].replace("Input should", "it must").replace(" after validation", "")
+    message = message.removeprefix("Value error, ")
     if problem["type"] == "model_type":
         message = "it must be a table"
     if problem["type"] in ("int_type", "float_type") and isinstance(problem["input"], str):

@@ -135,3 +135,8 @@ def test_identify_takes_a_frame_and_its_units():
     log = pd.DataFrame({"time": [0, 1], "fuel_flow": [1, 2], "current": [3, 4], "voltage": [5, 6]})
     with pytest.warns(UserWarning, match="slpm was taken"), pytest.raises(cosim.InputError, match="rows"):
         cosim.identify(log, units={"fuel_flow": "slpm"})
+
+
+def test_numbered_columns_are_not_taken_for_a_row():
+    profile = cosim.read_profile(pd.DataFrame([[10, 5], [20, 6]]))
+    assert profile.to_dict() == {0: 5, 10: 6}

@@ -229,3 +229,45 @@ def test_curves_that_are_refused(path, text, message):
     path.write_text(text)
     with pytest.raises(InputError, match=message):
         read_curve(path)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["P [kW] (x0.5)", "P (kW x 2)", "P [kW·10]", "P (kW; 0.1)", "P [kW] scale 0.01", "Load % kW", "P (Mg/s)"],
+)
+def test_any_factor_beside_a_unit_makes_it_unknown(path, header):
+    with pytest.raises(InputError, match="cannot be converted to W"):
+        played(path, under(header))
+
+
+@pytest.mark.parametrize(
+    "header", ["LoadkW", "loadKW", "P_kWel", "Half-hourly load (kW)", "Terminal X1 [kW]", "P (kW, 2019)"]
+)
+def test_a_unit_beside_words_that_are_no_factor(path, header):
+    assert played(path, under(header)).values == [7e3, 3e3, 5e3]
+
+
+def test_a_capital_m_is_not_taken_for_milli():
+    assert parse_quantity("1 ML/MIN", "l/min") == pytest.approx(1e-3)
+    with pytest.raises(InputError):
+        parse_quantity("1 Mg", "kg")
+
+
+def test_a_name_is_no_time_unit():
+    labels = dict.fromkeys(["Time stack D", "Time_H_test", "Time since day start", "Test time 2nd day"])
+    labels |= {"Time_H": "h", "TIME_H_TOTAL": "h", "hours since day 1": "h", "Time stack D [min]": "min"}
+    assert {label: time_unit_in([label]) for label in labels} == labels
+
+
+@pytest.mark.parametrize(
+    ("header", "unit", "step"),
+    [("t (0.1 s)", "0.1 s", 0.1), ("half hour", "30min", 1800), ("t (sec x 60)", "min", 60)],
+)
+def test_the_time_can_be_told_a_factor(path, header, unit, step):
+    text = f"{header},P [W]\n3,1\n4,2\n"
+    with pytest.raises(InputError, match="time_unit=15min"):
+        played(path, text)
+    assert played(path, text, time_unit=unit).times == [0, step]
+    for wrong in ("0 s", "weeks", "-1 h"):
+        with pytest.raises(InputError, match="not allowed: give ns"):
+            ReadOptions.parse([f"time_unit={wrong}"])

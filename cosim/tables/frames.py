@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from cosim.errors import InputError
+from cosim.tables.cells import is_data
 from cosim.tables.labels import unit_in
 from cosim.tables.layout import TIME_NAME
 from cosim.tables.sources import check_rows
@@ -27,6 +28,8 @@ def saved(data: pd.Series | pd.DataFrame) -> Path:
         frame = frame.rename_axis(names).reset_index(drop=repeated, allow_duplicates=True)
     if frame.empty:
         raise InputError(f"the {type(data).__name__} is empty")
+    if is_data(frame.columns[0]):  # as read_csv(header=None) numbers them; they would pass for a row
+        frame.columns = [f"column {n}" if is_data(name) else name for n, name in enumerate(frame.columns, 1)]
     columns = [_writable(frame.iloc[:, place]) for place in range(frame.shape[1])]
     text = pd.concat(columns, axis=1).to_csv(index=False, na_rep="NaN", lineterminator="\n").encode()
     path = _folder() / hashlib.sha256(text).hexdigest()[:8] / f"{type(data).__name__}.csv"

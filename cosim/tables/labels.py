@@ -15,11 +15,16 @@ _TIME_WORDS = {
 }
 # `hour of day`, a format such as d/m/y, and an interval such as 15 min
 _NO_TIME_UNIT = re.compile(r"\bof (the )?\w+|\w+([/:]\w+){2}|h+:m+|(?<![a-z\d])\d+ ?-?[a-z]+|1/[a-z]+")
+# Names that look like units of time: `stack D`, `Time_H_test`, `2nd day`, `since day start`
+_TIME_NAMESAKE = re.compile(
+    r"(?i:stack|cell|channel|rig|phase|sensor)[ _][DH](?![^\W_])|(?<=[a-z][ _])[DH](?=[ _][a-z\d])"
+    r"|(?i:(?:since|from|\d(?:st|nd|rd|th))[ _](?:day|hour|minute))"
+)
 
 _BRACKETS = re.compile(r"([(\[{])([^()\[\]{}]*)[)\]}]")
 # A single letter needs more than a space before it: `Phase A` and `Building W` name no unit.
 _TRAILING = re.compile(r"(?=(?:^|\bin |[_,] ?|/ ?|\s(?=\S\S))([^\s_,]+(?: \S+-\d)?)$)")
-_INNER = re.compile(r"(?<![A-Za-z/])([kKMG]Wh?)(?![A-Za-z])")
+_INNER = re.compile(r"(?<![A-Z/])(?<![Pp]er)([kKMG]Wh?)(?=(?:el|th)?(?![A-Za-z]))")  # also PowerMW and kWel
 _QUOTIENT = re.compile(r"(?:(?<=l)|(?<=m3)|(?<=_kg))_(?=(?:s|min|h)$)|_(?=c?m2$)|_per_", re.I)
 # Outside square brackets, other words of one or two letters are more often names: P_g, load_PA.
 _SHORT = re.compile(r"[mkMG]?[WVAJ]|[wK%]|Pa|VA|Hz|°[CF]|℃|(?i:[kmg]w|[km][va])")
@@ -39,6 +44,9 @@ _POWER_OF_TEN = r"(?:10+|1[,.]000|0[.,]0*1)(?![^\W_])"
 _MULTIPLIER = re.compile(
     rf"(?:(?<=[\W_])x|(?<=W)x|[×*÷]|(?<=[^\d])/) ?{_POWER_OF_TEN}"
     r"|10 ?(?:\^|\*\*)|10[⁻²³⁴⁶]|(?<![^\W_])1e[-+]?\d|(?<![\w,.])000s?\b|[万萬千百億亿만천] ?[kmg]?w"
+    r"|(?:(?-i:[WVA]h?|sec|min)|[)\]])[ _(\[,;]*(?:(?-i:x)|[×*·÷]) ?\d[\d.,]*(?![\d.,]| ?[a-z])"
+    rf"|(?:scaled?(?: by)?|factor|multiplier)[ _=:]*{_POWER_OF_TEN}|[,;] {_POWER_OF_TEN}[)\]]"
+    r"|%[ _]?[km]w(?![a-z])|[km]w[ _]?%"
     r"|(?<![a-z])(?:thousand|million|hundred|tenth|lakh|tsd|mio|тыс)s?(?![a-z])",
     re.IGNORECASE,
 )
@@ -57,6 +65,10 @@ def unit_in(labels: list[str]) -> str:
             return next((unit for unit, _ in found if _MULTIPLIER.search(unit)), label)
     units = [unit for unit, sure in found if sure] or [unit for unit, _ in found if unit] or [""]
     return spelling(units[0])
+
+
+def has_time_factor(label: str) -> bool:
+    return bool(_MULTIPLIER.search(label) or re.search(r"(half|quarter)[ _-]?h(ou)?r", label, re.IGNORECASE))
 
 
 def spelling(unit: str) -> str:
@@ -134,9 +146,10 @@ def unit_row(cells: list[str]) -> list[str]:
 def time_unit_in(labels: list[str], whole: bool = False) -> str | None:
     """One in brackets comes first. With `whole`, the label must be nothing but the unit."""
     for label in reversed(labels):
-        if _MULTIPLIER.search(label):
+        if has_time_factor(label):
             return None
-        text = _NO_TIME_UNIT.sub("", re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", label).lower())
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", _TIME_NAMESAKE.sub(" ", label))
+        text = _NO_TIME_UNIT.sub("", words.lower())
         bracketed = [word for _, inner in _BRACKETS.findall(text) for word in re.findall(r"\w+", inner)]
         for word in [label.lower()] if whole else reversed([*re.findall(r"\w+", text), *bracketed]):
             for unit, pattern in _TIME_WORDS.items():

@@ -18,6 +18,7 @@ TIME_NAME = re.compile(r"(?<![a-z])(time|date|datum|zeit|temps|tiempo|epoch|elap
 _MEASURED = re.compile(r"(cell |stack )?(current( density)?|voltage)|[juv]")
 _NO_TIME = "it has no time column: add --read time_step=SECONDS if its rows are evenly spaced in time"
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV")
+_REMARKS = re.compile(r"notes?|comments?|remarks?", re.IGNORECASE)
 _MOST_HEADER_ROWS = 3
 _LONGEST_LABEL = 300
 
@@ -135,6 +136,7 @@ def find_layout(
         for index, kind in enumerate(kinds)
         if index not in time
         and (kind is Kind.NUMBER or (kind is Kind.MISSING and labels[index]))
+        and not (kind is Kind.MISSING and _REMARKS.fullmatch(header.name(index)))
         and not (index < (time or [1])[0] and _is_row_number(labels[index], body, index))
     ]
     return Layout(header, head[start].line, time, kinds, values, width)

@@ -19,7 +19,11 @@ _KEY = re.compile(
 )
 _NUMBERED_KEY = re.compile(r"sensor|channel|kanal|(.+[ _]|sensor|channel|meter|device)?id", re.IGNORECASE)
 # These often name something else, and so count only if their labels take turns.
-_WEAK_KEY = re.compile(rf"name|source|measurement|field|key|item|{_NUMBERED_KEY.pattern}", re.IGNORECASE)
+_WEAK_KEY = re.compile(
+    r"name|source|measurement|field|key|item|site|location|station|building|house(hold)?|customer|feeder"
+    rf"|circuit|zone|region|area|country|stack|cell|{_NUMBERED_KEY.pattern}",
+    re.IGNORECASE,
+)
 _UNITS = re.compile(r"units?|uom|einheit|units?[ _]of[ _]measure(ment)?", re.IGNORECASE)
 _MOST_KEYS = 8
 ONE_SERIES = "none"

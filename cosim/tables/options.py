@@ -1,12 +1,23 @@
 """What a user can say about a table, where the file does not say it."""
 
+import re
 from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from cosim.checking import checked
 from cosim.errors import InputError
+
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+
+def seconds_in(unit: str) -> float:
+    """A unit of time, which may begin with a factor, as in `15 min`."""
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d{1,9})?)? ?([a-z]+)", unit)
+    if match is None or match[2] not in SECONDS or not float(match[1] or 1):
+        raise ValueError(f"give {', '.join(SECONDS)}, one with a factor such as 15min, hhmm or hhmmss")
+    return float(match[1] or 1) * SECONDS[match[2]]
 
 
 class ReadOptions(BaseModel):
@@ -15,7 +26,7 @@ class ReadOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
     time_column: str | int | None = None
-    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d", "hhmm", "hhmmss"] | None = None
+    time_unit: str | None = None
     time_step: Annotated[float, Field(ge=1e-9, le=1e9)] | None = None  # s, for a table with no time column
     time_zone: str | None = None
     dates: Literal["day-first", "month-first", "year-first"] | None = None
@@ -25,6 +36,13 @@ class ReadOptions(BaseModel):
     series: str | None = None
     repeats: Literal["mean", "last"] | None = None
     normal_temperature: Annotated[float, Field(ge=273, le=303)] | None = None  # K
+
+    @field_validator("time_unit")
+    @classmethod
+    def _known_time_unit(cls, unit: str | None) -> str | None:
+        if unit is not None and unit not in ("hhmm", "hhmmss"):
+            seconds_in(unit)
+        return unit
 
     @classmethod
     def parse(cls, lines: Iterable[str] | None) -> Self:

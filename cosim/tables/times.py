@@ -10,11 +10,10 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.tables.cells import CLOCK, STAMP, YEARLESS, Cell, quoted
-from cosim.tables.labels import time_unit_in
-from cosim.tables.options import ReadOptions
+from cosim.tables.labels import has_time_factor, time_unit_in
+from cosim.tables.options import SECONDS, ReadOptions, seconds_in
 from fmus.numerics.arrays import Array
 
-SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _DAY = 86400.0
 _UNIX_DAY = date(1970, 1, 1).toordinal()
 _MONTHS = "jan|ene feb|f[eé]v mar|mär|mrz apr|avr|abr ma[yi] jun|juin "
@@ -90,16 +89,19 @@ def seconds_of_numbers(values: Array, labels: list[str], unit: str | None, notes
                 f"the time {first:.15g} may be seconds or a spreadsheet's date: "
                 "add --read time_unit=s or time_unit=d"
             )
-        if bracketed := re.search(r"[(\[](?!utc|gmt|unix|epoch)[^)\]]+[)\]]", name, re.IGNORECASE):
+        bracketed = re.search(r"[(\[](?!utc|gmt|unix|epoch)[^)\]]+[)\]]", name, re.IGNORECASE)
+        if bracketed or has_time_factor(name):
             raise InputError(
-                f"the time's unit {bracketed[0]} is not known: add --read time_unit=s, min, h or d"
+                f"the time's unit {bracketed[0] if bracketed else quoted(name)} is not known: "
+                "add --read time_unit=s, min, h or d, or one with a factor, such as time_unit=15min"
             )
         unit = unix[0] if unix else "d" if serial else "s"
         meaning = f"Unix time in {unit}" if unix else "a spreadsheet's dates" if serial else "seconds"
         notes.append(f"the time has no unit, and was read as {meaning} (--read time_unit=UNIT changes that)")
     # Rounded to what the numbers can resolve, so that steps which were even stay so.
-    digits = 3 if unit == "d" else 6 if first * SECONDS[unit] > 1e6 else 9
-    return np.round((values - first) * SECONDS[unit], digits)
+    length = seconds_in(unit)
+    digits = 3 if length >= _DAY else 6 if first * length > 1e6 else 9
+    return np.round((values - first) * length, digits)
 
 
 def seconds_of_moments(

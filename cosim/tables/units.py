@@ -102,6 +102,8 @@ def _symbol(word: str, alone: bool) -> _Term | None:
             if (word.islower() and name != "ohm") or word == "MOHM":
                 return None
             scale = 1e6 if word[0] == "M" else scale
+        elif prefix == "m" and word.istitle():  # Mg is a tonne, or a milligram that begins with a capital
+            return None
         # Capitals throughout, or megavolts?
         return None if alone and word in ("MV", "MA") else _Term(scale, name)
     return None
