@@ -1,6 +1,6 @@
 """The multilinear controllers' figures with the scenarios' steps moved between the samples.
 
-A step just after a sample goes unanswered longest. Rates are the worst over any second.
+A step just after a sample waits longest, unless it sets off a sample of its own. Rates are the worst over any second.
 """
 
 import tomllib
@@ -15,6 +15,7 @@ LINEAR = {"controller.nonlinear_check": False}
 WEIGHTS = {"controller.voltage_weight": 10, "controller.fuel_utilization_weight": 1}
 CASES: list[tuple[str, str, dict[str, Any]]] = [
     ("grid-power", "", {}),
+    ("grid-power-actuators", "", {}),
     ("dc-voltage", "", {}),
     ("dc-voltage-supercap", "", {}),
     ("grid-power", " as published", LINEAR),
@@ -24,7 +25,7 @@ CASES: list[tuple[str, str, dict[str, Any]]] = [
 
 
 def delayed_steps(scenario: str, delay: float) -> dict[str, Any]:
-    signal = "demand" if scenario == "grid-power" else "load"
+    scenario, signal = ("grid-power", "demand") if scenario.startswith("grid") else (scenario, "load")
     steps = tomllib.loads(shipped_scenarios()[scenario].read_text())["signals"][signal]["steps"]
     return {f"signals.{signal}.steps": [[time + delay, value] for time, value in steps]}
 
@@ -37,7 +38,7 @@ def main() -> None:
             name = f"{scenario}{method}, {delay:g} s late"
             show(f"{name}: settling", kpis["worst_settling_time"] or float("nan"), "s")
             show(f"{name}: rate", kpis["peak_temperature_rate"], "K/s")
-            if scenario != "grid-power":  # whose peak error is the step itself
+            if not scenario.startswith("grid"):  # whose peak error is the step itself
                 show(f"{name}: peak error", kpis["peak_error"], "V")
 
 

@@ -11,6 +11,7 @@ _NOISE, _NOISE_FLOOR = 0.01, 0.001  # shares of a reading, and of the largest, t
 # A rise by less than this share of the model's is a stall. With no lag stated, one may be hidden.
 _STALLED, _STALLED_WITHOUT_LAG = 0.35, 0.15
 _STALLS = 2  # in a row, for a ceiling
+_CLEAR = 3.0  # times that noise, by which it should have risen
 _JUMP = 1.3  # times the model's level, above which a reading must come twice to be believed
 _LEAST_SCALE = 0.5
 
@@ -87,7 +88,9 @@ class Actuator:
         is_pressed = self._most > self.ceiling and command > self.ceiling - gap
         least_rise = (_STALLED if self.lag else _STALLED_WITHOUT_LAG) * (foreseen - before)
         stalled = aim - reading > gap and abs(reading - before) < least_rise
-        self.stalls = self.stalls + 1 if stalled else 0
+        # A small rise can hide in noise or in an error of timing, and a false ceiling upsets the plan.
+        is_clear = is_pressed or foreseen - before > _CLEAR * gap
+        self.stalls = self.stalls + 1 if stalled and is_clear else 0
         if self.stalls >= _STALLS:
             if is_pressed and aim - reading > self.room + 2.0 * gap:
                 # It fell when the command did. So it gives a share, and a lower ceiling would spiral down.

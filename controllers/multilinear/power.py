@@ -26,6 +26,8 @@ _SMALL_RISE = 0.05  # a current that rises by a larger share is checked against 
 _HYDROGEN_KEPT = 0.85  # the share of its pressure that must be left after one sample
 _TOLERATED_RATE, _TOLERATED_POWER = 1.02, 1.05  # times the rate limit and the demand
 _RETREATS = 8
+# Of a sample. A larger allowance would take back a rate that is under way, and so set off large moves.
+_MOST_SHIFT = 0.1
 _WARMER = 45.0  # K, the step in temperature at which a model is linearised anew
 _PACE = 3.0  # chosen by trial on the stacks of benchmarks/mismatch.py
 _SMALL_MOVE = 0.002  # of each input
@@ -347,14 +349,14 @@ class MultilinearMpcPower(MultilinearMpc, PowerSettings):
         return outputs, self._temperatures(points)
 
     def _timing_error(self, plan: NextMove) -> float:
-        """What the rate may be off by, if a lagging input takes twice the delay to come, or none."""
+        """What the rate may be off by, if a lagging input comes earlier or later than modelled."""
         model, paths = self._active.model, self._coming_paths(self._made_safe(self.command + plan.move))
         changes = [
             max(abs(path[-1] - path[0]), abs(actuator.slope) * self.sample_time) if actuator.lag else 0.0
             for path, actuator in zip(paths, self.actuators, strict=True)
         ]
         warming = model.c[0] @ model.b[:, :3]
-        return float(np.abs(warming) @ changes) * self._move_delay / self.sample_time
+        return float(np.abs(warming) @ changes) * min(self._move_delay / self.sample_time, _MOST_SHIFT)
 
     def _is_rash(self, plan: NextMove) -> bool:
         small = _SMALL_MOVE if self._scarcity(self._now, self.command[2]) > 0.5 else _SMALL_RISE
