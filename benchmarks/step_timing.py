@@ -10,7 +10,7 @@ import cosim
 from benchmarks.measure import show
 from cosim.catalogue import shipped_scenarios
 
-DELAYS = (0.0, 0.05, 0.5)  # s after a sample; 0.05 s is the first instant that the master resolves
+DELAYS = (0.0, 0.05)  # s after a sample; 0.05 s is the first instant that the master resolves
 LINEAR = {"controller.nonlinear_check": False}
 WEIGHTS = {"controller.voltage_weight": 10, "controller.fuel_utilization_weight": 1}
 CASES: list[tuple[str, str, dict[str, Any]]] = [
@@ -32,8 +32,7 @@ def delayed_steps(scenario: str, delay: float) -> dict[str, Any]:
 
 def main() -> None:
     for scenario, method, settings in CASES:
-        # The published method is run at the best and the worst timing only.
-        for delay in DELAYS[:2] if method else DELAYS:
+        for delay in DELAYS:
             kpis = cosim.run(scenario, settings=settings | delayed_steps(scenario, delay)).kpis
             name = f"{scenario}{method}, {delay:g} s late"
             show(f"{name}: settling", kpis["worst_settling_time"] or float("nan"), "s")
