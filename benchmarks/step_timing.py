@@ -1,6 +1,6 @@
 """The multilinear controllers' figures with the scenarios' steps moved between the samples.
 
-A step just after a sample waits longest, unless it sets off a sample of its own. Rates are the worst over any second.
+A step just after a sample waits longest, unless it sets off one. Rates are the worst over any second.
 """
 
 import tomllib

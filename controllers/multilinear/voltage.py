@@ -389,8 +389,8 @@ class MultilinearMpcVoltage(LoadWatcher, VoltageSettings):
         current, temperatures = max(self.current, 0.0), []
         drive = drive_of(self._terminals, observer.state, before(current))[1]
         state = [*observer.state, drive, current]
-        for inputs, duration in zip(feeds, self._pieces, strict=False):
-            equations = buffer.equations(self._terminals, inputs, self.load_current)
+        for feed, duration in zip(feeds, self._pieces, strict=False):
+            equations = buffer.equations(self._terminals, feed, self.load_current)
             state = self.integrator.advance(equations, state, duration)
             temperatures.append(state[-3])
         *state, delayed, current = state
