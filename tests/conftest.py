@@ -6,11 +6,14 @@ import pytest
 # Before numpy loads, here and in every subprocess: the matrices are tiny and the workers share the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 from tests.support import run_scenario
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+phases = [Phase.explicit, Phase.generate]  # shrinking a failure of a plant takes minutes
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, phases=phases
+)
 settings.load_profile("seeded")
 
 

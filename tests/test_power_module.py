@@ -89,7 +89,7 @@ def test_the_supply_can_change_during_a_run():
 
 def test_it_starts_from_room_temperature_and_cools_again(run):
     day = run("power-module-startup", "--native")
-    assert (day.document["verdict"], day.kpis["trips"]) == ("ok", 0)
+    assert (day.document["verdict"], day.kpis["trips"], day.document["warnings"]) == ("ok", 0, [])
     mode, temperature = day["supervisor.mode"], day["stack.temperature"]
     modes = [event["event"] for event in day.kpis["events"] if event["component"] == "supervisor"]
     assert modes == ["off", "heating", "hot stand-by", "running", "hot stand-by", "cooling", "off"]

@@ -125,7 +125,7 @@ class _Judged:
         """Each rule that is broken, with its measure and the rows in which it is."""
         values: Values = self._parameters | {key: chunk[column] for key, column in self._columns.items()}
         # The utilisation comes from the same step as the voltage. The current is already that of the next.
-        loaded = values.get("fuel_utilization", values.get("current", 1.0)) > 0.0
+        loaded = values.get("fuel_utilization", values.get("current", 1.0)) > 1e-4  # above round-off
         explained = np.zeros(len(chunk["time"]), bool)
         for rule in self.rules:
             measure = values[rule.name] if rule.measure is None else rule.measure(values)
