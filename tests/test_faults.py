@@ -174,3 +174,12 @@ def test_a_users_fmu_gets_its_faults_through_a_relay(tmp_path):
     assert "delays that input by 0.5 s" in warnings[0]
     assert in_libcosim(ssp, "fault1", "delivered") == [1, 1, 3, 3, 1, 1, 1, 1, 1, 1]
     assert results(ssp)["tank.inflow"][2.0:4.5].tolist() == [1, 3, 3, 3, 3, 1]
+
+
+def test_a_faulted_component_in_an_ssp_is_named_once(chain):
+    scenario = load_scenario(chain, {"faults.2.value": -5})
+    built_in = {"faults": [], "second.apply_faults": True}  # as in another master
+    ssp = load_scenario(export_scenario(scenario, "ssp", chain.parent)[0], built_in)
+    for outcome in (simulate(scenario), simulate(ssp)):
+        (warning,) = (warning for warning in outcome.warnings if "clamped" in warning)
+        assert warning.startswith("second: input current_setpoint = -5")

@@ -48,6 +48,14 @@ class Composite(Block):
         self._slaves = {name: BlockSlave(self._models[c.fmu]) for name, c in self._system.components.items()}
         self._tunables = [name for name, variable in self.variables.items() if variable.tunable]
         self._read_tunables = reader(self._tunables)
+        # One component under its own variables' names, with noise or faults: the host names it already.
+        wraps = len(self._slaves) == 1 and all(name != column for name, column in self._columns.items())
+        self._wrapped = next(iter(self._slaves)) if wraps else ""
+
+    def _failure(self, error: RunError) -> ValueError:
+        text = str(error)
+        own = text.startswith(f"component '{self._wrapped}' ")
+        return ValueError(text.partition(": ")[2] if own else text)
 
     def _ports(self, causality: str) -> list[tuple[str, str, str]]:
         """Each variable's name, with its component and its name there."""
@@ -73,7 +81,7 @@ class Composite(Block):
         try:
             master.initialise(self.time)
         except RunError as error:
-            raise ValueError(str(error)) from error
+            raise self._failure(error) from error
         self._publish()
 
     def step(self, duration: float) -> None:
@@ -86,7 +94,7 @@ class Composite(Block):
             # Rounding to a tick absorbs the round-off in a host's running sum of steps.
             master.advance(round((self.time + duration - master.start) / self._system.time_base))
         except RunError as error:
-            raise ValueError(str(error)) from error
+            raise self._failure(error) from error
         self._publish()
 
     def _tune(self, column: str, value: Value) -> None:
@@ -103,7 +111,7 @@ class Composite(Block):
         for name, slot, kind in self._outputs:
             own[name] = bus[slot] if kind is float else kind(round(bus[slot]))
         self.status = int(max([bus[slot] for slot in self._statuses], default=0))
-        self.messages += master.take_warnings()
+        self.messages += [warning.removeprefix(f"{self._wrapped}: ") for warning in master.take_warnings()]
 
 
 class _Inside:

@@ -72,7 +72,7 @@ class Member:
     slowest: float = 0.0  # s
 
     def failure(self, time: float, cause: object) -> RunError:
-        return RunError(f"component '{self.name}' failed at {time:g} s: {cause}")
+        return RunError(f"component '{self.name}' failed at {time:.12g} s: {cause}")
 
     def check_finite(self, bus: Bus, columns: list[str], time: float) -> None:
         for slot in range(self.outputs.start, self.outputs.stop):
