@@ -36,7 +36,7 @@ from cosim.fmu_loader.file import is_path, open_fmu
 from cosim.fmu_loader.user_blocks import models_named
 from cosim.identification import identify_file
 from cosim.identification.log_file import Scales
-from cosim.loading.components import file_parameters
+from cosim.loading.design import plant_parameters
 from cosim.plant_analysis import Plant
 from cosim.recording.verdict import verdict_of
 from cosim.report.design_report import advice, write_design
@@ -289,9 +289,10 @@ def build(
 
 
 def plant(fmu: str, parameters: Mapping[str, Any] | Name | None = None) -> Plant:
-    """A shipped plant's equations, for steady states and linear models. `parameters` may be a file."""
+    """A shipped plant's equations, for steady states and linear models. `parameters` may name a set."""
     if isinstance(parameters, str | Path):
-        parameters = file_parameters(Path(parameters), fmu)
+        parameters, cautions = plant_parameters(fmu, parameters)
+        _warn(cautions)
     return Plant(fmu, parameters or {})
 
 

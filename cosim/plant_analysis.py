@@ -1,5 +1,6 @@
 """A plant's equations outside any FMU: its steady states, and linear models with named signals."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from cosim.catalogue import FMUS, model_of
 from cosim.errors import InputError
+from fmus.block import Status
 from fmus.naming import suggest
 from fmus.numerics.arrays import Array
 from fmus.numerics.dynamics import dynamics_of
@@ -58,7 +60,8 @@ class Plant:
             self._block = block = kind(**parameters)
             model = block.make_model()  # type: ignore[attr-defined]
         except ValueError as error:
-            raise InputError(f"{name}: {error}") from error
+            named = str(error).startswith(f"{name} ")
+            raise InputError(str(error) if named else f"{name}: {error}") from error
         self._dynamics = through_ports(model, block)
         numbers = [f"_{volume + 1}" for volume in range(model.volumes)] or [""]
         self._unknowns = {f.name + number: f.kind for number in numbers for f in model.fields}
@@ -85,10 +88,16 @@ class Plant:
             state = dynamics.steady_state(list(values.values()))
         except ValueError as error:
             raise error if isinstance(error, InputError) else InputError(f"{self._name}: {error}") from None
-        outputs = dynamics.evaluate(state, list(values.values()))[1]
+        outputs = dict(zip(dynamics.outputs, dynamics.evaluate(state, list(values.values()))[1], strict=True))
+        if outputs.get("status") == Status.STARVED:
+            warnings.warn(
+                f"{self._name} is starved at this point, so a linear model about it means nothing: "
+                "give more fuel and air, or less current",
+                stacklevel=2,
+            )
         return OperatingPoint(
             values,
-            dict(zip(dynamics.outputs, outputs, strict=True)),
+            outputs,
             dict(zip(self._unknowns, np.ravel(state).tolist(), strict=True)),
         )
 

@@ -114,3 +114,18 @@ def test_a_steady_state_is_the_one_that_the_thesis_has():
 def test_mistakes_are_named(call, message):
     with pytest.raises(cosim.InputError, match=message):
         call()
+
+
+def test_a_plant_takes_the_parameter_set_of_a_design(tmp_path):
+    (tmp_path / "own.toml").write_text('format = 1\nextends = "horalek"\nparameters.cell_count = 192')
+    whole, half = (
+        cosim.plant("DirStack", name).steady_state(current=250, fuel_flow=0.6 * size, air_flow=4.7 * size)
+        for name, size in (("horalek", 1), (tmp_path / "own.toml", 0.5))
+    )
+    # The paper's concentration loss, 8 mV here, is not counted per cell.
+    assert half.outputs["voltage"] == pytest.approx(whole.outputs["voltage"] / 2, abs=0.005)
+
+
+def test_a_starved_steady_state_warns():
+    with pytest.warns(UserWarning, match="starved"):
+        cosim.plant("DirStack").steady_state(current=900)

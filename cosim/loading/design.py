@@ -2,6 +2,7 @@
 
 import functools
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 from cosim.catalogue import FMUS, SCENARIO_FOLDER, model_of, shipped_parameter_sets
 from cosim.errors import InputError
-from cosim.loading.components import STACK, Part
+from cosim.loading.components import STACK, Part, file_parameters
 from cosim.loading.extends import extended, find_file
 from cosim.loading.formulas import evaluate, with_numbers
 from cosim.loading.ratings import MODULE_CHOICES, RATINGS, STATED, Ratings
@@ -129,6 +130,19 @@ def read_stack(table: Any, folder: Path) -> tuple[dict[str, Value], Ratings, lis
                 'for 100 kW: give them, or scale them with extends = "horalek" in the parameter file'
             )
     return values, stated, warnings
+
+
+def plant_parameters(model: str, name: str | Path) -> tuple[dict[str, Any], list[str]]:
+    """The values in a shipped set or a file, and any warnings. A stack's may be written for a design."""
+    given = name if isinstance(name, str) else os.path.abspath(name)
+    path = find_file(given, "parameters", Path(), shipped_parameter_sets())
+    document = read_toml(path)
+    table = document.get("parameters")
+    formulas = isinstance(table, dict) and any(isinstance(value, str) for value in table.values())
+    if model in RATINGS and ("extends" in document or formulas):
+        values, _, warnings = read_stack({"model": model, "parameter_set": given}, Path())
+        return values, warnings
+    return file_parameters(path, model), []
 
 
 def _read(table: Any, folder: Path) -> Design:
