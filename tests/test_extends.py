@@ -112,3 +112,18 @@ def test_the_complete_file_stands_alone_and_means_the_same(name, tmp_path):
 def test_a_copy_keeps_the_comments_of_the_files_behind_it():
     text = complete_text(SCENARIO_FOLDER / "rto-dir-stack.toml")
     assert "# the signal that --profile replaces" in text and "# an air utilisation of 0.8" in text
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "message"),
+    [
+        ('without = ["stop"]', {}, "without needs extends"),
+        ('extends = "b.ssp"', {}, "only a TOML file"),
+        ('extends = "grid-power"', {"components.invertor.step": 1}, "did you mean 'inverter'"),
+        ('extends = "grid-power"', {"stack.step": 1}, "write --set components.stack.step"),
+    ],
+)
+def test_a_slip_names_its_cure(tmp_path, text, settings, message):
+    (tmp_path / "b.ssp").write_bytes(b"PK")
+    with pytest.raises(InputError, match=message):
+        load_scenario(write(tmp_path / "a.toml", text), settings)

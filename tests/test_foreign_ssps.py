@@ -270,3 +270,16 @@ def test_what_is_assumed_is_said(tmp_path):
 def test_refusals(tmp_path, elements, wires, cause):
     with pytest.raises(InputError, match=cause):
         load_scenario(ssp(tmp_path, system("Root", elements, wires)))
+
+
+def test_a_run_may_end_at_or_before_time_0(tmp_path):
+    root = system("root", [component("a", source="resources/clock.fmu")])
+    run = run_legally(ssp(tmp_path, root, 'startTime="-1" stopTime="0"'))
+    assert run["a.y"].iloc[[0, -1]].tolist() == pytest.approx([-1, 0])
+    with pytest.raises(InputError, match="not after the start"):
+        load_scenario(ssp(tmp_path, root), stop=0)
+
+
+def test_an_infinite_value_is_named(tmp_path):
+    with pytest.raises(InputError, match="a.gain: its value INF"):
+        load_scenario(ssp(tmp_path, system("root", [component("a", values({"gain": 'Real value="INF"'}))])))

@@ -7,6 +7,7 @@ import pickle
 import pytest
 
 from cosim.catalogue import FMUS, model_of
+from cosim.loading.scenario import load_scenario
 from fmus import Block, Input, Output, Parameter, Status
 from fmus.runner import Runner
 
@@ -170,3 +171,22 @@ def test_an_fmu_does_not_pay_for_the_guard():
     block = Runner(Own).block
     assert isinstance(block, Own) and type(block).__name__ == "Own"
     assert type(block).__setattr__ is object.__setattr__
+
+
+@pytest.mark.parametrize(
+    ("signal", "warned"),
+    [
+        ({"steps": [[1.03, 9e4], [1.07, 4e4]]}, True),
+        ({"steps": [[1.03, 0], [1.07, 4e4]]}, True),
+        ({"steps": [], "ramps": [[1.01, 1.04, 9e4], [1.04, 1.09, 4e4]]}, True),
+        ({"steps": [[1.03, 9e4], [1.13, 4e4]]}, False),
+        ({"steps": [[0.3, 9e4], [0.33, 4e4]]}, False),
+        ({"steps": [[1.03, 41e3], [1.07, 4e4]]}, False),
+        ({"steps": [[7.03, 9e4], [7.07, 4e4]]}, False),
+    ],
+)
+def test_a_peak_between_two_steps_is_named(signal, warned):
+    settings = {f"signals.demand.{key}": value for key, value in signal.items()}
+    settings |= {f"components.{name}.step": 0.1 for name in ("controller", "inverter")}
+    warnings = load_scenario("grid-power", settings, 5).warnings
+    assert any("between two steps" in warning for warning in warnings) == warned

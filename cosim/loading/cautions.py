@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from cosim.catalogue import FMUS, model_of
-from cosim.engine.system import System
+from cosim.engine.system import SIGNALS, System
 from cosim.loading.components import STACK, Part
 from cosim.loading.design import Design
 from cosim.loading.schema import ScenarioFile
@@ -11,6 +13,7 @@ from cosim.loading.scoring import Scoring
 
 # What is known of any real stack. Other parameters differ on purpose, to test a mismatch.
 _NAMEPLATE = ("cell_count", "fuel_h2", "fuel_h2o", "fuel_co", "fuel_co2", "fuel_ch4", "air_o2")
+_UNSEEN = 0.1  # of a signal's largest value, by which a peak must pass the readings on both sides of it
 
 
 def stale_copies(parts: Mapping[str, Part], table: ScenarioFile, design: Design | None) -> list[str]:
@@ -72,3 +75,33 @@ def short_profiles(table: ScenarioFile, system: System) -> list[str]:
         for name, end in ends.items()
         if end < table.stop - table.time_base
     ]
+
+
+def unseen_peaks(system: System, stop: int) -> list[str]:
+    """Signals with a peak that falls between two steps of their fastest reader, and so tests nothing."""
+    readers: dict[str, tuple[int, str]] = {}
+    for wire in system.wires:
+        (giver, _, name), taker = wire.source.partition("."), wire.target.partition(".")[0]
+        if giver == SIGNALS:
+            reader = system.components[taker].step, taker
+            readers[name] = min(reader, readers.get(name, reader))
+    warnings = []
+    for name, (ticks, taker) in readers.items():
+        signal, step = system.signals[name], system.seconds(ticks)
+        if signal.lag or signal.lead or len(signal.times) < 3:  # a preview's own source is judged
+            continue
+        times, values, slopes = map(np.array, (signal.times, signal.values, signal.slopes))
+        before = system.start + step * np.floor((times[1:] - system.start) / step + 1e-6)
+        readings = np.array([before, before + step])
+        pieces = np.maximum(np.searchsorted(times, readings + 1e-9, side="right") - 1, 0)
+        seen = values[pieces] + slopes[pieces] * (readings - times[pieces])
+        corners = values[1:]
+        excess = np.maximum(corners - seen.max(axis=0), seen.min(axis=0) - corners)
+        excess[times[1:] >= system.start + system.seconds(stop)] = 0.0
+        if excess[worst := excess.argmax()] > _UNSEEN * np.abs(values).max():
+            warnings.append(
+                f"signals.{name} reaches {corners[worst]:.6g} at {times[1 + worst]:.12g} s, "
+                f"between two steps of {taker}, so neither it nor the verdict sees that: "
+                f"shorten components.{taker}.step from {step:g} s"
+            )
+    return warnings

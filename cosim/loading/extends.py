@@ -35,6 +35,8 @@ def extended(
 ) -> Document:
     """`document`, read from `path`, laid over the files that it extends. Its paths start beside `path`."""
     if "extends" not in document:
+        if "without" in document:
+            raise InputError("without needs extends, which names the file to drop those keys from")
         return document
     own = dict(document)
     name, without = own.pop("extends"), own.pop("without", [])
@@ -45,6 +47,8 @@ def extended(
         )
     if len(visited) > MAX_EXTENDS:
         raise InputError(f"more than {MAX_EXTENDS} files extend each other")
+    if base_path.suffix.lower() in (".ssp", ".fmu"):
+        raise InputError(f"extends = {name!r:.200} is not allowed: only a TOML file can be extended")
     base = read_toml(base_path)
     try:
         if base.get("format") != FORMAT:

@@ -18,16 +18,17 @@ from cosim.loading.cautions import (
     short_profiles,
     sparse_rows,
     stale_copies,
+    unseen_peaks,
     unused_defaults,
 )
-from cosim.loading.components import CONTROLLER, Part, check_name, offered_controllers, resolve_parts
+from cosim.loading.components import CONTROLLER, STACK, Part, check_name, offered_controllers, resolve_parts
 from cosim.loading.design import DESIGN, Design, take_design
 from cosim.loading.extends import extended
 from cosim.loading.fault_tables import PlacedFault, missed_faults, place_faults, set_fault_key
 from cosim.loading.feedthrough import schedule
 from cosim.loading.formulas import with_numbers
 from cosim.loading.run_size import check_run_size
-from cosim.loading.schema import FAULTS, RESERVED, ScenarioFile
+from cosim.loading.schema import FAULTS, RESERVED, ComponentTable, ScenarioFile
 from cosim.loading.scoring import Scoring, resolve_scoring
 from cosim.loading.signal_tables import build_signals
 from cosim.loading.ssp_file import Ssp, is_ssp, read_ssp
@@ -193,10 +194,23 @@ def read_table(
             _put(document, key, value)
         else:
             values[key] = value
+    _check_set_components(document, settings)
     design = take_design(document, path.parent)
     if design and FAULTS in document:
         document[FAULTS] = with_numbers(document[FAULTS], design.figures, FAULTS)
     return validated(ScenarioFile, document), design, values
+
+
+def _check_set_components(document: dict[str, Any], settings: Mapping[str, Any]) -> None:
+    """A misspelt name would make a new component, which then lacks its `fmu`."""
+    tables = document.get("components")
+    if isinstance(tables, dict):
+        known = [name for name, table in tables.items() if not isinstance(table, dict) or "fmu" in table]
+        known += [STACK] if DESIGN in document else []
+        for key in settings:
+            first, name, *_ = [*key.split("."), ""]
+            if first == "components" and name and name not in known:
+                raise InputError(f"--set {key}: there is no component '{name}': {suggest(name, known)}")
 
 
 def _put(document: dict[str, Any], key: str, value: Any) -> None:
@@ -231,6 +245,8 @@ def _resolve(
         component, _, variable = key.partition(".")
         if component not in parts:
             raise InputError(f"--set {key}: there is no component '{component}': {suggest(component, parts)}")
+        if variable in ComponentTable.model_fields and variable not in parts[component].file.settable:
+            raise InputError(f"--set {key}: that is no parameter: write --set components.{key}")
         parts[component].set(variable, value, f"--set {component}")
     if design:
         design.hand_out(parts)
@@ -303,6 +319,7 @@ def _resolve(
         *unused_defaults(parts),
         *sparse_rows(system, scoring, record_step),
         *short_profiles(table, system),
+        *unseen_peaks(system, stop),
         *missed_faults(faults, system, stop),
     ]
     return Scenario(

@@ -139,7 +139,7 @@ class PlotTable(Table):
 class ScenarioFile(Table):
     format: int
     description: str = ""
-    stop: Positive
+    stop: float  # checked against the start, which an SSP may put before 0
     time_base: Annotated[float, Field(ge=1e-9)] = 0.001
     record_step: Positive | None = None
     seed: int = 0

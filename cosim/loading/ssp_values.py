@@ -1,6 +1,7 @@
 """What happens to a value on its way through an SSP: unit conversions and transformations."""
 
 import contextlib
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -133,6 +134,8 @@ def typed_value(parameter: Element) -> tuple[Exact, Element]:
     for typed in parameter:
         kind = tag_of(typed)
         if kind.startswith(_NUMBERS):
+            if not math.isfinite(float(typed.attrib["value"])):
+                raise InputError(f"its value {typed.attrib['value']} is not allowed: give a finite number")
             return exact(typed.attrib["value"]), typed
         if kind == "Boolean":
             return is_true(typed.attrib["value"]), typed

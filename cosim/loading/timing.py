@@ -29,7 +29,7 @@ def fitting_time_base(usual: float, times: Iterable[float]) -> float:
 
 def ticks_in(seconds: float, key: str, time_base: float, start: float = 0.0) -> int:
     if seconds <= start:
-        raise InputError(f"{key} = {seconds!r} is not after the start at {start:g} s")
+        raise InputError(f"{key} = {seconds:.15g} is not allowed: it is not after the start at {start:g} s")
     for read in (lambda time: Fraction(repr(time)), meant):
         ticks = (read(seconds) - read(start)) / exact_tick(time_base)
         if round(ticks) >= 1 and abs(ticks - round(ticks)) <= 1e-6:

@@ -74,4 +74,6 @@ def _broken_limit(limit: Mapping[str, Any]) -> Finding:
 
 
 def _when(time: float | None, duration: float) -> str:
+    if time is not None and not duration:  # only the last row shows it
+        return f"at {time:.10g} s, as the run ended"
     return ("" if time is None else f"at {time:.10g} s, ") + f"for {duration:.6g} s in all"
