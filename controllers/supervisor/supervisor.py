@@ -18,7 +18,6 @@ _HOLDING_GAIN = 3.0  # K of air per K that the stack lacks
 _NEARLY = 15.0  # K below stand-by at which heating ends
 _HOT_RESTART = 60.0  # K above stand-by, from which no slow loading is needed
 _HEATER_DEAD_BAND = 60.0  # K that the air of a warm stack may fall before the heater helps
-_FADING = 30.0  # K below protected_temperature, over which the protective gas is turned down
 _COLLAPSED = 0.75  # share of the lowest cell voltage, below which it trips
 _BLIND_AIR = 2.5  # factor on the air while its meter cannot be trusted, in case the blower is weak too
 _CHANGED = 1e-3  # a command that is moved by a smaller share does not count as overridden
@@ -277,8 +276,8 @@ class Supervisor(SupervisorSettings, SampledController):
             and temperature < self.max_temperature - self.derating_band
         )
         self.fuel_flow = max(self.standby_fuel_flow if warm else 0.0, self.guard.fuel_for(drawn))
-        purged = min(max(1.0 + (temperature - self.protected_temperature) / _FADING, 0.0), 1.0)
-        self.protective_flow = self.protective_gas_flow * (1.0 if mode == Mode.HEATING else purged)
+        purged = mode == Mode.HEATING or temperature > self.protected_temperature
+        self.protective_flow = self.protective_gas_flow if purged else 0.0
         air = self.heating_air_flow if mode == Mode.HEATING or not warm else self.standby_air_flow
         if mode == Mode.OFF and self.protective_flow == 0.0:
             air = 0.0

@@ -38,6 +38,7 @@ _PINCH = 20.0  # K, by which the exhaust must stay above the steam that it raise
 # A colder pre-reformer needs more oxygen to stay free of graphite: 0.7 per carbon from 650 to 500 C.
 _EXTRA_OXYGEN, _MOST_EXTRA_OXYGEN = 0.005, 1.2  # per K below its design temperature, and at most
 _MOST_OXYGEN_TO_CARBON = 100.0
+_STALLING = 0.01  # of its rated flow; with less off-gas than this the recycle's blower loses its grip
 
 
 class BopInputs(NamedTuple):
@@ -177,7 +178,9 @@ class BopModel(Model):
         """What the recycle's blower takes from the off-gas."""
         if not self.module.fuel_processing:
             return [0.0] * len(gas.SPECIES)
-        share = minimum(self.module.recycle_ratio, self._recycle.most_flow / (sum(inputs.off_gas) + 1e-30))
+        total, blower = sum(inputs.off_gas), self._recycle
+        share = minimum(self.module.recycle_ratio, blower.most_flow / (total + 1e-30))
+        share *= minimum(total / (_STALLING * blower.rated_flow), 1.0)
         return [share * flow for flow in inputs.off_gas]
 
     def _loop_at_rest(self, inputs: BopInputs) -> list[Real]:
