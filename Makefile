@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo fmus docs test lint bench clean
 
 demo: .venv/.installed
-	$(BIN)/sofc-cosim run grid-power
+	$(BIN)/sofc-cosim run power-module
 
 fmus: .venv/.installed
 	$(BIN)/python build_fmus.py

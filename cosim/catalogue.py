@@ -19,7 +19,7 @@ class Entry(NamedTuple):
 
 FMUS = {
     "DirStack": Entry("fmus.plant.dir_stack", "Lumped 100 kW stack with direct internal reforming"),
-    "DirStack1D": Entry("fmus.plant.dir_stack_1d", "Co-flow reforming stack resolved along the channel"),
+    "DirStack1D": Entry("fmus.plant.dir_stack_1d", "Reforming stack resolved along the channel"),
     "HydrogenStack": Entry("fmus.plant.hydrogen_stack", "Small hydrogen stack in a furnace, with ageing"),
     "PadullesStack": Entry(
         "fmus.plant.padulles_stack", "Isothermal 100 kW benchmark stack with a fuel processor"

@@ -68,6 +68,7 @@ def sweep_command(
     for line in [verdict_counts(table.verdicts), *causes(table), ""]:
         say(line)
     kpis = [key for key in table.kpis if table.varies(key)] or list(table.kpis)
+    kpis.sort(key=lambda key: key != "unserved_energy")  # it matters more than any tracking error
     for shown in spread_tables(table, plan.axes) or [cases_table(table, kpis[:_MOST_KPIS], _MOST_ROWS)]:
         say(shown.title)
         say_table([shown.header, *shown.rows])
