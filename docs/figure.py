@@ -14,7 +14,11 @@ PICTURE = Path(__file__).with_name("power-module.png").absolute()
 PANELS = [
     ("Power, kW", 1e-3, {"signals.load": "Load", "converter.power": "Net power"}),
     ("Cell voltage, V", 1.0, {"stack.cell_voltage": "Cell voltage"}),
-    ("Temperature, K", 1.0, {"stack.max_cell_temperature": "Hottest", "stack.min_cell_temperature": "Coldest"}),
+    (
+        "Temperature, K",
+        1.0,
+        {"stack.max_cell_temperature": "Hottest", "stack.min_cell_temperature": "Coldest"},
+    ),
 ]
 
 if __name__ == "__main__":
@@ -28,6 +32,12 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         page = Path(folder) / "figure.html"
         figure.write_html(page, config={"staticPlot": True})
-        flags = ["--headless", f"--screenshot={PICTURE}", "--window-size=1120,395", "--hide-scrollbars", f"--user-data-dir={folder}"]
+        flags = [
+            "--headless",
+            f"--screenshot={PICTURE}",
+            "--window-size=1120,395",
+            "--hide-scrollbars",
+            f"--user-data-dir={folder}",
+        ]
         sandbox = ["--no-sandbox"] if os.geteuid() == 0 else []  # Chromium refuses to start as root with it
         subprocess.run(["chromium", *flags, *sandbox, "--disable-background-networking", page], check=True)
