@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from cosim.errors import InputError
+from cosim.fmu_loader.archive import unpacked
 from cosim.fmu_loader.file import open_fmu, unpack
 from tests.strict_fmu import BINARY, pack
 from tests.support import Run, cli, python
@@ -183,3 +184,12 @@ def test_damaged_and_oversized_archives(tmp_path):
 def test_an_archive_with_windows_paths_unpacks_into_folders(tmp_path):
     fmu = open_fmu(str(pack(tmp_path / "windows.fmu", files={"resources\\data\\table.txt": "1 2"})))
     assert (unpack(fmu, "a") / "resources" / "data" / "table.txt").read_text() == "1 2"
+
+
+@pytest.mark.parametrize("name", ["a%20b", "é"])
+def test_a_bare_pythonfmu_is_kept_out_of_folders_that_crash_it(tmp_path, monkeypatch, name):
+    (tmp_path / name).mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / name))
+    other = pack(tmp_path / "other.fmu")
+    bare = pack(tmp_path / "bare.fmu", files={"resources/slavemodule.txt": "model"})
+    assert name in str(unpacked(other, (), "a")) and name not in str(unpacked(bare, (), "a"))

@@ -206,3 +206,16 @@ def test_a_run_that_was_not_judged_to_its_end_is_never_ok():
     assert verdict_of({"limits": [], "harm": []}, finished=False).name is None
     assert verdict_of({"limits": [], "status_time": {"stack": {}}}).name is None  # as release 0.1.0 stored it
     assert verdict_of({"limits": [], "status_time": {"stack": {"starved": 6.0}}}).name == "stack harmed"
+
+
+def test_harm_in_the_last_row_is_given_no_duration():
+    harm = {
+        "cause": "c",
+        "component": "s",
+        "time": 30.0,
+        "duration": 0.0,
+        "measure": "m",
+        "worst": 2,
+        "unit": "",
+    }
+    assert verdict_of({"harm": [harm]}).cause.startswith("c at 30 s, as the run ended")

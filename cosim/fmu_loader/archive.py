@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import functools
 import lzma
+import os
 import shutil
 import stat
 import tempfile
@@ -60,12 +61,25 @@ def version_of(path: Path) -> tuple[int, ...]:
     return status.st_ino, status.st_mtime_ns, status.st_size
 
 
+def _parent_for(members: Members) -> str:
+    """pythonfmu crashes in a folder with %20 or other than ASCII in its path, unless today's launcher,
+    which brings guid.txt, shields it. FMUs of release 0.1.0 and other people's go elsewhere."""
+    usual = tempfile.gettempdir()
+    if "resources/slavemodule.txt" not in members or "resources/guid.txt" in members:
+        return usual
+    for folder in map(os.path.realpath, (usual, "/tmp", "/var/tmp")):
+        if folder.isascii() and "%" not in folder and os.access(folder, os.W_OK):
+            return folder
+    return usual
+
+
 @functools.cache
 def unpacked(path: Path, version: tuple[int, ...], instance: str) -> Path:
     """A folder with the archive's files, which lasts as long as the process."""
-    folder = Path(tempfile.mkdtemp(prefix="sofc-cosim-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    with checked_archive(path) as (archive, members), filling(folder):
+    with checked_archive(path) as (archive, members), contextlib.ExitStack() as stack:
+        folder = Path(tempfile.mkdtemp(prefix="sofc-cosim-", dir=_parent_for(members)))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        stack.enter_context(filling(folder))
         (folder / "resources").mkdir()
         for name, entry in members.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
