@@ -1,6 +1,8 @@
 """Measured profiles: the command, the signal, and a run."""
 
+import os
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,8 +14,8 @@ from cosim.loading.scenario import load_scenario
 from cosim.tables import read_table
 from tests.support import ROOT, Run, cli
 
-SHARED = ROOT.parent / "shared" / "data" / "profiles"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the public profiles beside the checkout")
+SHARED = Path(os.environ.get("SOFC_COSIM_PROFILES") or ROOT.parent / "shared" / "data" / "profiles")
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs public profiles in SOFC_COSIM_PROFILES")
 LOAD = "Site A\nclock;Load [kW];Temp\n23:59:50;30,0;5\n00:00:00;34,0;5\n00:00:10;;5\n00:00:20;32,0;5\n"
 
 
