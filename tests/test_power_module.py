@@ -30,6 +30,7 @@ def compared(tmp_path_factory):
 def test_every_controller_starts_flat_at_its_target_and_is_ok(compared, controller):
     run = compared[controller]
     assert (run.document["verdict"], run.kpis["trips"], run.kpis["share_served"]) == ("ok", 0, 1)
+    assert run.document["warnings"] == []
     before = run.table.loc[:119]
     assert before["stack.temperature"].to_numpy() == pytest.approx(1023.15, abs=2)
     assert np.ptp(before["stack.temperature"]) < 0.05

@@ -76,6 +76,9 @@ class OscillationWatch:
         turns = (signs[..., 1:] * signs[..., :-1] < 0.0).sum(axis=2)
         swings = (np.abs(halves).sum(axis=2) - np.abs(halves.sum(axis=2))) / np.fmax(turns, 1)
         lasting = (turns.min(axis=1) >= _TURNS) & (swings.min(axis=1) > least[wires, numbers])
+        if lasting.any():
+            large = swings.min(axis=1) > _FED_SWING * sizes[wires, numbers]
+            lasting &= large | ~_has_staircase(spans)[numbers]
         if not lasting.any():
             return
         for index in np.flatnonzero(lasting)[_likeness(moves[lasting]) > _LIKENESS]:
@@ -104,6 +107,14 @@ class OscillationWatch:
             f"{self._found[first][-1]}{f' (as do {named})' if others else ''}: "
             "the coupling may be unstable, so shorten the steps and see whether the results change"
         ]
+
+
+def _has_staircase(spans: Array) -> NDArray[np.bool_]:
+    """For each span, whether a wire moves one way in stairs, as a slow controller's output does on a ramp."""
+    moves = np.sign(np.diff(spans))
+    count = np.abs(moves).sum(axis=2)
+    stairs = (count >= _SPAN // _LONGEST) & (count <= _SPAN // 2) & (np.abs(moves.sum(axis=2)) == count)
+    return np.asarray(stairs.any(axis=0))
 
 
 def _likeness(moves: Array) -> Array:
