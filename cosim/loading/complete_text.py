@@ -1,9 +1,10 @@
 """A shipped scenario as one file that needs no other, with the comments of all the files behind it.
 
 This works on the text, so it asks two things of shipped files, which a test holds them to: a variant
-repeats the whole of an inline table that it changes, and a parameter file's table has no inline `parameters`.
+repeats the whole of an inline table that it changes inline, and no key has dots in place of a table's header.
 """
 
+import json
 import re
 import tomllib
 from pathlib import Path
@@ -28,6 +29,7 @@ def _complete(path: Path) -> Sections:
     own, document = _sections(text), tomllib.loads(text)
     for name, section in list(own.items()):
         if '.toml"' in section.get("parameter_file", ""):  # a set that goes by its name needs no file
+            _unfold(own, name)
             file = path.parent / tomllib.loads(section.pop("parameter_file"))["parameter_file"]
             values, name = _sections(file.read_text(encoding="utf-8"))["parameters"], f"{name}.parameters"
             own[name] = values | {"": f"[{name}]\n"} | own.get(name, {})
@@ -40,6 +42,9 @@ def _complete(path: Path) -> Sections:
             for name, section in sections.items()
             if not f"{name}.".startswith(f"{key}.")
         }
+    for name in [name.removesuffix(".parameters") for name in sections | own if name.endswith(".parameters")]:
+        _unfold(sections, name)
+        _unfold(own, name)
     for name, section in own.items():
         base = sections.setdefault(name, {})
         for key, statement in section.items():
@@ -48,6 +53,15 @@ def _complete(path: Path) -> Sections:
             if key not in ("extends", "without") and not (key in base and statement.strip() == f"[{name}]"):
                 base[key] = statement
     return sections
+
+
+def _unfold(sections: Sections, name: str) -> None:
+    """Give inline `parameters` a header of their own, since TOML cannot add to an inline table."""
+    if statement := sections.get(name, {}).pop("parameters", ""):
+        above, remark = statement[: statement.index("parameters = {")], statement.rpartition("}")[2]
+        values = tomllib.loads(statement)["parameters"]
+        lines = {key: f"{key} = {json.dumps(value)}\n" for key, value in values.items()}
+        sections[f"{name}.parameters"] = {"": f"{above}[{name}.parameters]{remark}", **lines}
 
 
 def _sections(text: str) -> Sections:
@@ -63,7 +77,10 @@ def _sections(text: str) -> Sections:
 
 
 def _joined(base: str, added: str) -> str:
-    """Two lists of connections, written one to a line. The second takes over the inputs that both wire."""
+    """Two lists of connections, the first one to a line. The second takes over the inputs that both wire."""
+    if "connections = [\n" not in added:
+        lines = "".join(f'    "{line}",\n' for line in tomllib.loads(added)["connections"])
+        added = f"connections = [\n{lines}]\n"
     taken = re.findall(r'-> [\w.]+"', added)
     kept = [line for line in base.splitlines(keepends=True)[:-1] if not any(end in line for end in taken)]
     return "".join(kept) + added.partition("connections = [\n")[2]
