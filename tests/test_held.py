@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cosim.export import export_scenario
-from cosim.export.plans import held_fmu
+from cosim.export.plans import shipped_fmu
 from cosim.loading.scenario import load_scenario
 from fmus import Status
 from fmus.held import held
@@ -37,7 +37,7 @@ def test_inputs_count_as_each_own_step_begins_and_outputs_change_as_it_ends(step
     ("name", "port", "value"), [("DirStack", "current", 900.0), ("Supercapacitor", "load_current", 50.0)]
 )
 def test_a_held_fmu_equals_the_plain_one_at_its_step_and_restores_in_the_middle_of_it(name, port, value):
-    path = held_fmu(name, {}, 0.5)
+    path = shipped_fmu(load_scenario("grid-power"), name, {}, 0.5)
     assert validate_fmu(str(path)) == []
     with Instance(built(name)) as plain, Instance(path) as slow, Instance(path) as restored:
         before = plain.start().outputs()
