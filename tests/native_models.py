@@ -1,6 +1,7 @@
 """Blocks that use each construct which the translator takes, and some that it must refuse."""
 
 import math
+import random
 
 from fmus import Block, Input, Output, Parameter, State
 
@@ -100,3 +101,17 @@ class Libraries(Growing):
 
     def step(self, duration):
         self.status = int(math.gamma(self.x))
+
+
+class Dice(Growing):
+    """A library call that would give another value each time."""
+
+    def step(self, duration):
+        self.status = int(random.random() < 0.5)
+
+
+class Lookup(Growing):
+    """A library call that would not fail on a symbol, but give the wrong answer."""
+
+    def step(self, duration):
+        self.status = {1.0: 1}.get(self.x, 0)

@@ -7,7 +7,7 @@ from cosim.errors import InputError
 from cosim.native.generated import generated
 from cosim.native.twin import build_twin
 from tests.fmi_host import ERROR, Instance
-from tests.native_models import Catching, Constructs, Growing, Libraries
+from tests.native_models import Catching, Constructs, Dice, Growing, Libraries, Lookup
 
 
 @pytest.mark.parametrize("values", [{}, {"style": "hard", "gain": 0.5}])
@@ -39,7 +39,14 @@ def test_only_a_size_makes_another_build():
 
 
 @pytest.mark.parametrize(
-    ("model", "line"), [(Growing, "self.history.append"), (Catching, "try:"), (Libraries, "math.gamma")]
+    ("model", "line"),
+    [
+        (Growing, "self.history.append"),
+        (Catching, "try:"),
+        (Libraries, "math.gamma"),
+        (Dice, "random()"),
+        (Lookup, ".get("),
+    ],
 )
 def test_what_has_no_c_form_is_refused_with_its_line(model, line):
     with pytest.raises(InputError, match=r"native_models\.py, line \d+") as refusal:

@@ -11,6 +11,7 @@ from fmpy.validation import validate_fmu
 
 from cosim.catalogue import NATIVE, model_of
 from cosim.native.generated import generated
+from cosim.native.twin import build_twin
 from fmus import Status
 from fmus.fmu_builder.builder import build_fmu
 from tests import test_fmi_catalogue as catalogue
@@ -95,7 +96,8 @@ def test_it_follows_its_python_twin_on_random_inputs_and_parameters(name, seed):
             python.advance(duration)
         assert native.log == python.messages
     # A plant's two integrators may take different steps, each inside its tolerance.
-    allowed = 2e-3 if hasattr(python, "integrator") else 1e-9
+    # Adrc's linear model is exact in one twin, and from differences in the other.
+    allowed = 2e-3 if hasattr(python, "integrator") else 1e-6 if name == "Adrc" else 1e-9
     assert {key: error / scale[key] for key, error in worst.items() if error > allowed * scale[key]} == {}
     assert Status.STARVED in statuses or "Stack" not in name
 
@@ -154,6 +156,24 @@ def test_a_size_is_refused_with_the_way_to_change_it():
         call(native, *ENTER)
         status, (cause,) = call(native, *EXIT)
     assert status == ERROR and "has 3 built in" in cause and "--set" in cause
+
+
+@pytest.mark.parametrize("model", ["PadullesStack", "DirStack"])
+def test_adrc_designs_itself_in_the_host(model):
+    adrc, prefix = model_of("Adrc"), "dir_" * (model == "DirStack")
+    values = {
+        f"{prefix}cell_count": 400,
+        "design_current": 250.0,
+        "observer_bandwidth": 0.7,
+        "sample_time": 0.1,
+    }
+    chosen, rows = {"stack_model": model}, []
+    for path in (build_twin(adrc, chosen), build_fmu(adrc, chosen)):
+        for given in (values, {}):
+            with Instance(path) as controller:
+                rows.append(controller.start(values=given).wobble(0, 8))
+    np.testing.assert_allclose(rows[:2], rows[2:], rtol=1e-6)
+    assert not np.allclose(np.array(rows[0])[:, 2:], np.array(rows[1])[:, 2:], rtol=1e-3)
 
 
 def test_a_tunable_parameter_acts_from_the_next_step():

@@ -71,6 +71,7 @@ class Scenario:
             include={"seed", "time_base", "signals", "noise", "score"}, exclude_none=True
         )
         return {
+            **({"native": True} if self.native else {}),
             **({"start": system.start} if system.start else {}),
             "stop": system.start + system.seconds(self.stop),
             "record_step": system.seconds(self.record_step),

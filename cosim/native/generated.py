@@ -47,7 +47,7 @@ def generated(
     sources: Mapping[str, bytes] | None = None,
 ) -> Generated:
     """With `values` for the parameters that must be built in. `sources` stand for a class with no file."""
-    recipe = f"{_source_digest(model, tuple((sources or {}).items()))} {_translator_digest()} {exchange}"
+    recipe = f"{digest_of(bundle(model, sources).files)} {_translator_digest()} {exchange}"
     folder = cache_folder() / digest_of({model.__name__: recipe.encode()})[:24]
     for path in sorted(folder.glob("*.key")):
         built_in = json.loads(path.read_bytes())
@@ -77,16 +77,11 @@ def _translated(model: type[Block], values: Mapping[str, Value], exchange: bool)
     except Untranslatable as error:
         place = f"{error.place}: " if error.place else ""
         raise InputError(f"{name} cannot be built natively: {place}{error}") from error
-    offered = translation.exchange
-    ports = offered and Exchange(
-        list(offered.dynamics.inputs), list(offered.dynamics.outputs), list(offered.states), offered.needs()
-    )
+    ports = None
+    if offered := translation.exchange:
+        inputs, outputs = list(offered.dynamics.inputs), list(offered.dynamics.outputs)
+        ports = Exchange(inputs, outputs, list(offered.states), offered.needs())
     return Generated(tag, translation.built_in, hot, cold, ports)
-
-
-@functools.cache
-def _source_digest(model: type[Block], sources: tuple[tuple[str, bytes], ...]) -> str:
-    return digest_of(bundle(model, dict(sources)).files)
 
 
 @functools.cache

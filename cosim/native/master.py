@@ -86,7 +86,9 @@ class CompiledMaster(Master):
         for member, slave in zip(self.members, self._slaves, strict=True):
             slave.timed = member.name == CONTROLLER
         self._plan, self._clock = plan_of(self), (c_double * 2)(self.start, 0.0)
-        self._turns = (c_double * 3 * len(self.members))(*[(0.0, 0.0, 1.0)] * len(self.members))
+        self._turns = (c_double * 3 * len(self.members))()
+        for turn in self._turns:
+            turn[2] = 1.0  # its inputs have changed
         self._recorded, self._watched = _Rows(len(self.columns)), _Rows(len(self.columns))
         plan, bus = (c_void_p(numbers.buffer_info()[0]) for numbers in (self._plan, self.bus))
         self._loop = c_void_p(self._library.loop_new(plan, self._slaves, bus, self._clock, self._turns))

@@ -184,3 +184,9 @@ int sofc_outputs(Runner *r, int number, double *cells) {
     const System *system = sofc_hold(r, number, cells)->system;
     return system->outputs(r, cells, cells + system->input_count, cells + system->input_count + system->size);
 }
+
+int sofc_slopes(Runner *r, int number, double *cells) {
+    const System *system = r->solvers[number].system;
+    double *x = cells + system->input_count;
+    return system->slopes(r, cells, x, x + 2 * system->size + system->input_count);
+}

@@ -54,6 +54,8 @@ int sofc_guess(Runner *r, int system, double *cells);
 int sofc_steady_state(Runner *r, int system, double *cells); /* a guess, and for each field if it is fixed */
 int sofc_rates(Runner *r, int system, double *cells);        /* unknowns */
 int sofc_outputs(Runner *r, int system, double *cells);      /* unknowns */
+int sofc_slopes(Runner *r, int system, double *cells);       /* unknowns, and a move of them and the inputs */
+int sofc_solve(Runner *r, double *cells), sofc_expm(Runner *r, double *cells); /* see dense.c */
 
 #define GAMMA 0.29289321881345243 /* 1 - sqrt(1/2), which makes both methods L-stable */
 #define COPY(to, from, count) memcpy(to, from, (size_t)(count) * sizeof(double))

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cosim.native.translation.algebra import ALGEBRA
 from cosim.native.translation.equations import DYNAMICS, Equations, equations_of, flat
 from cosim.native.translation.flow import Left
 from cosim.native.translation.interpreter import Interpreter
@@ -61,7 +62,7 @@ def translate(model: type[Block], values: Mapping[str, Value], exchange: bool) -
 
 class _Life:
     def __init__(self, model: type[Block], built_in: Mapping[str, Value]) -> None:
-        self.run, self._block = Interpreter(STAND_INS | DYNAMICS), model()
+        self.run, self._block = Interpreter(STAND_INS | DYNAMICS | ALGEBRA), model()
         self._own = vars(self._block)
         self._own |= built_in
         self._variables = [(i, v) for i, v in enumerate(model.variables.values()) if v.name not in built_in]
@@ -82,7 +83,7 @@ class _Life:
             run.call(block.design)
             if offered:
                 dynamics = self._own.get("dynamics") or run.call(
-                    through_ports, run.call(block.make_model), block
+                    through_ports, run.call(run.attribute(block, "make_model")), block
                 )
                 exchange = equations_of(run, dynamics)
             program.entries["initialise"] = program.scope = Scope(INITIALISE)

@@ -15,8 +15,10 @@ from cosim.native.translation.operations import binary
 from cosim.native.translation.program import DESIGN, Call, Cells, Leaf, Scope
 from cosim.native.translation.values import NUMBERS, Either, Unknown, Untranslatable, as_array, is_known
 from fmus.numerics.dynamics import ChainDynamics, Dynamics
+from fmus.numerics.linearise import reduced
 from fmus.numerics.tracing import Symbol, ancestry
 
+HELD = 100  # the depth of what follows from the inputs of equations: inside any loop of a Block
 _INTEGRATOR_CELLS = 4  # before its Jacobian; see Memory in c/solver.h
 
 
@@ -28,8 +30,9 @@ class Equations:
         self.fields, self.volumes, self.floor = run.items(model.fields), model.volumes, model.floor
         if not is_known(layout := [self.volumes, self.floor, [field.kind for field in self.fields]]):
             raise Unknown("the layout of a model", layout)
+        self.is_linearised = False
         self.size = max(self.volumes, 1) * len(self.fields)
-        self.held, self.moving = Scope(DESIGN + 100), Scope(DESIGN + 101)
+        self.held, self.moving = Scope(HELD), Scope(HELD + 1)
         self.u = [program.given(Leaf(self.held, f"u[{i}]")) for i in range(len(dynamics.inputs))]
         self.x = [program.given(Leaf(self.moving, f"x[{i}]")) for i in range(self.size)]
         self.direction = [
@@ -170,8 +173,14 @@ def _evaluate(run: Interpreter, dynamics: Dynamics, state: Any, inputs: Any) -> 
     return slope, equations.call(run, "outputs", point, len(equations.outputs))
 
 
-def _linearise(run: Interpreter, dynamics: Dynamics, *arguments: Any) -> Any:
-    return run.library_call(dynamics.linearise, *arguments)
+def _linearise(run: Interpreter, dynamics: Dynamics, state: Any, inputs: Any, sizes: Any = ()) -> Any:
+    if is_known((dynamics, state, inputs)):
+        return run.library_call(dynamics.linearise, state, inputs, sizes)
+    equations, point = equations_of(run, dynamics), flat([inputs, state])
+    equations.is_linearised, results = True, equations.size + len(equations.outputs)
+    moves = np.eye(equations.size + len(inputs))[: equations.size + len(sizes or inputs)].tolist()
+    columns = [equations.call(run, "slopes", point + move, results) for move in moves]
+    return run.call(reduced, as_array(flat(columns), (len(moves), results)).T, dynamics.is_state)
 
 
 DYNAMICS: dict[Any, StandIn] = {

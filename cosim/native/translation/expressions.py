@@ -12,6 +12,7 @@ from cosim.native.translation.operations import at_key, binary, formatted, joine
 from cosim.native.translation.source import Frame, Function, class_member, source_of
 from cosim.native.translation.values import (
     MISSING,
+    Complex,
     Either,
     Truth,
     Unknown,
@@ -42,7 +43,7 @@ class Expressions:
     frame: Frame
     births: dict[int, tuple[Any, object]]
 
-    def call(self, function: Any, *arguments: Any, **keywords: Any) -> Any:
+    def call(self, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
         raise NotImplementedError
 
     def assign(self, target: ast.expr, value: Any) -> None:
@@ -92,7 +93,7 @@ class Expressions:
         return at_key(self.flow, container, key, functools.partial(natively, self.flow, operator.getitem))
 
     def _constant(self, node: ast.Constant) -> Any:
-        return node.value
+        return Complex(0.0, node.value.imag) if isinstance(node.value, complex) else node.value
 
     def _name(self, node: ast.Name) -> Any:
         for names in (*self.frame.names.maps, vars(builtins)):
@@ -221,7 +222,7 @@ class Expressions:
         return Function(node, self.frame.file, self.frame.names, defaults)
 
     def _call(self, node: ast.Call) -> Any:
-        function, keywords = self.run(node.func), {}
+        function, keywords = self.run(node.func), dict[str, Any]()
         if function is super and not node.args:
             return super(self.frame.names["__class__"], self.frame.first)
         arguments = self._spread(node.args)

@@ -16,12 +16,14 @@ from cosim.native.translation.flow import Flow, Region
 from cosim.native.translation.loops import Loop
 from cosim.native.translation.operations import at_key, binary, joined, natively
 from cosim.native.translation.program import Program
-from cosim.native.translation.source import Frame, Function, class_member, is_generator, source_of
+from cosim.native.translation.source import Frame, Function, class_member, is_generator, is_pure, source_of
 from cosim.native.translation.values import Either, Unknown, Untranslatable, is_known, truth
 from fmus.numerics.tracing import Symbol
 
 _DEEPEST = 40  # calls within calls
 _RESIZING = ("append", "extend", "insert", "pop", "remove", "clear", "sort", "reverse", "setdefault")
+_IN_PLACE = ("fill", "sort", "put")  # of an array, unseen by the journal
+_COMPARING = ("get", "index", "count", "format")  # they would take a symbol for just another object
 StandIn = Callable[..., Any]  # takes the interpreter first, and may return NotImplemented
 
 
@@ -68,9 +70,18 @@ class Interpreter(Expressions):
             return joined(
                 self.flow, [part for item in self.items(arguments[0]) for part in (owner, item)][1:]
             )
-        resizes = isinstance(owner, list | dict) and function.__name__ in _RESIZING
+        name = getattr(function, "__name__", "this call")
+        if not is_pure(function) or "out" in keywords or isinstance(owner, np.ndarray) and name in _IN_PLACE:
+            raise Untranslatable(f"{name}() has no C form")
+        if (
+            owner is not None
+            and name in _COMPARING
+            and not is_known(arguments[0] if name == "get" else arguments)
+        ):
+            raise Unknown(f"{name}()", arguments)
+        resizes = isinstance(owner, list | dict) and name in _RESIZING
         if resizes and self.births.get(id(owner), (None, None))[1] is not self.flow.arm:
-            raise Unknown(f"{function.__name__}()", self.flow.guard)
+            raise Unknown(f"{name}()", self.flow.guard)
         plain = [self._plain(argument) for argument in arguments]
         result = natively(self.flow, function, *plain, **{k: self._plain(v) for k, v in keywords.items()})
         return self.made(result) if function is list or function is dict else result

@@ -1,7 +1,6 @@
 """Python's operators, attributes and items, on values that may be symbols or alternatives."""
 
 import ast
-import functools
 import operator
 import re
 from collections.abc import Callable
@@ -16,6 +15,8 @@ from cosim.native.translation.values import (
     Text,
     Unknown,
     Untranslatable,
+    all_of,
+    any_of,
     both,
     either,
     is_known,
@@ -79,7 +80,7 @@ def binary(flow: Flow, kind: type, a: Any, b: Any) -> Any:
     if kind is ast.In:
         if not isinstance(a, Symbol) and (isinstance(a, str) or is_known(b)):
             return a in b
-        return functools.reduce(either, [binary(flow, ast.Eq, a, item) for item in b], False)
+        return any_of(binary(flow, ast.Eq, a, item) for item in b)
     if kind not in _BINARY:
         raise Untranslatable(f"the operator {kind.__name__} has no C form")
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
@@ -92,7 +93,7 @@ def binary(flow: Flow, kind: type, a: Any, b: Any) -> Any:
             return _ON_SYMBOLS[kind](a, b)
         a, b = (value.item() if isinstance(value, np.generic) else value for value in (a, b))
     elif kind is ast.Eq and type(a) is type(b) and (pairs := paired(a, b)) is not None:
-        return functools.reduce(both, [truth(binary(flow, kind, *pair)) for pair in pairs], True)
+        return all_of(binary(flow, kind, *pair) for pair in pairs)
     elif kind is ast.Add and (isinstance(a, Text) or isinstance(b, Text)):
         return joined(flow, [a, b])
     return natively(flow, _BINARY[kind], a, b)

@@ -11,12 +11,16 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
+import numpy as np
+
 from cosim.native.translation.flow import Region
 from cosim.native.translation.loops import Loop
 from cosim.native.translation.values import Truth, Untranslatable
 
 Definition = ast.FunctionDef | ast.Lambda
 _LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "osqp"}
+_PURE = ("builtins", "math", "operator", "_operator", "functools", "_functools", "itertools", "dataclasses")
+_IMPURE = (print, open, input, id, np.fill_diagonal, np.copyto)
 _TAKE_SYMBOLS = ("fmus.numerics.maths", "fmus.numerics.tracing")
 
 
@@ -55,6 +59,18 @@ class Frame:
     yielded: list[tuple[Truth, Any]] = field(default_factory=list)
 
 
+def is_pure(function: Any) -> bool:
+    """Whether a library's function gives at build time what it would at run time, and does nothing else."""
+    owner = getattr(function, "__self__", None)
+    if isinstance(owner, set) or any(function is other for other in _IMPURE):
+        return False
+    if getattr(function, "__name__", "") in ("_replace", "_make", "_asdict"):  # of a NamedTuple
+        return True
+    module = getattr(function, "__module__", None) or type(owner).__module__
+    top = module.partition(".")[0]
+    return not module.startswith("numpy.random") and (top in _PURE or top not in sys.stdlib_module_names)
+
+
 def source_of(function: Any) -> Function | None:
     """None for a library's function, which Python runs itself."""
     if not isinstance(function, FunctionType):
@@ -86,7 +102,7 @@ def _definitions(file: str, version: int) -> dict[tuple[int, str], list[Definiti
     found: dict[tuple[int, str], list[Definition]] = {}
     for node in ast.walk(ast.parse(Path(file).read_bytes())):
         if isinstance(node, ast.FunctionDef):
-            line = min(part.lineno for part in (node, *node.decorator_list))
+            line = min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)])
             found.setdefault((line, node.name), []).append(node)
         elif isinstance(node, ast.Lambda):
             found.setdefault((node.lineno, "<lambda>"), []).append(node)

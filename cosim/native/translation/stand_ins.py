@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from cosim.native.translation.interpreter import Count, Interpreter, StandIn
-from cosim.native.translation.operations import binary
+from cosim.native.translation.operations import binary, formatted
 from cosim.native.translation.values import (
     NUMBERS,
+    Complex,
     Either,
     Unknown,
-    both,
-    either,
+    all_of,
+    any_of,
     is_known,
     merged,
     truth,
@@ -46,6 +47,12 @@ def _on_symbols(function: Any) -> StandIn:
     return lambda run, *arguments, **more: (
         NotImplemented if is_known(arguments) or more else function(*arguments)
     )
+
+
+def _abs(run: Interpreter, value: Any) -> Any:
+    if isinstance(value, Complex):
+        return run.call(math.hypot, value.real, value.imag)
+    return NotImplemented if is_known(value) else maths.absolute(value)
 
 
 def _extreme(largest: bool) -> StandIn:
@@ -115,7 +122,9 @@ STAND_INS: dict[Any, StandIn] = {
     **{make: _roomy(make) for make in (np.zeros, np.ones, np.eye, np.full, np.zeros_like)},
     np.empty: _roomy(np.zeros),
     np.empty_like: _roomy(np.zeros_like),
-    abs: _on_symbols(maths.absolute),
+    abs: _abs,
+    complex: lambda run, *parts: Complex(*(parts if len(parts) == 2 else Complex.parts(*parts))),
+    str: lambda run, value: formatted(run.flow, value, -1, ""),
     int: _in_c("trunc"),
     round: _in_c("nearbyint"),
     float: lambda run, value: value if isinstance(value, Symbol) else NotImplemented,
@@ -124,8 +133,8 @@ STAND_INS: dict[Any, StandIn] = {
     max: _extreme(largest=True),
     sorted: _sorted,
     range: _range,
-    any: lambda run, values: functools.reduce(either, map(truth, run.items(values)), False),
-    all: lambda run, values: functools.reduce(both, map(truth, run.items(values)), True),
+    any: lambda run, values: any_of(run.items(values)),
+    all: lambda run, values: all_of(run.items(values)),
     map: lambda run, function, *lists: [
         run.call(function, *items) for items in zip(*map(run.items, lists), strict=False)
     ],

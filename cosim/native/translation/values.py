@@ -1,6 +1,6 @@
 """The values that a Block's code meets while it is translated, beside Python's own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
@@ -43,6 +43,38 @@ class Text:
     """A message: plain pieces, and numbers with their formats."""
 
     pieces: list[str | tuple[Symbol, str]]
+
+
+@dataclass(eq=False)
+class Complex:
+    """A complex number whose parts may be symbols."""
+
+    real: Any
+    imag: Any
+
+    @staticmethod
+    def parts(value: Any) -> tuple[Any, Any]:
+        return (value.real, value.imag) if isinstance(value, Complex | complex) else (value, 0.0)
+
+    def __add__(self, other: Any) -> Any:
+        real, imag = Complex.parts(other)
+        return (
+            NotImplemented if isinstance(other, np.ndarray) else Complex(self.real + real, self.imag + imag)
+        )
+
+    def __mul__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
+        real, imag = Complex.parts(other)
+        return Complex(self.real * real - self.imag * imag, self.real * imag + self.imag * real)
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -1.0 * other
+
+    def __rsub__(self, other: Any) -> Any:
+        return self * -1.0 + other
+
+    __radd__, __rmul__ = __add__, __mul__
 
 
 def is_object(value: Any) -> bool:
@@ -114,6 +146,17 @@ def alternatives(value: Any, holds: Truth = True) -> list[tuple[Truth, Any]]:
         return [(holds, value)]
     yes, no = both(holds, value.condition), both(holds, negation(value.condition))
     return alternatives(value.yes, yes) + alternatives(value.no, no)
+
+
+def any_of(values: Iterable[Any]) -> Truth:
+    result: Truth = False
+    for value in values:
+        result = either(result, truth(value))
+    return result
+
+
+def all_of(values: Iterable[Any]) -> Truth:
+    return negation(any_of(negation(truth(value)) for value in values))
 
 
 def is_same(a: Any, b: Any) -> bool:
