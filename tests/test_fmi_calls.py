@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from fmus import Status
 from fmus.fmu_builder.builder import build_fmu
+from fmus.runner import STATE_FORMAT
 from fmus.snapshot import deserialise, serialise
 from tests.fmi_host import ERROR, OK, WARNING, Instance, built, require_launcher
 from tests.fmi_models import Tank
@@ -119,7 +120,7 @@ def test_any_damage_to_a_state_is_logged_and_changes_nothing(tank):
     # With a correct checksum, so that loading has begun when the fault shows.
     elsewhere = {"time": 3.0, "values": {"first": 50.0}}
     for change in (
-        {"format": 2},
+        {"format": STATE_FORMAT + 1},
         {"model": "Other"},
         {"values": {"amount": "much"}},
         {"origin": elsewhere, "state": {"object": {"history": {"array": []}}}},

@@ -100,6 +100,11 @@ def test_it_starts_from_room_temperature_and_cools_again(run):
     assert day["stack.inlet_h2"][(mode != 3) & (temperature > 480)].min() > 0.04
 
 
+def test_the_python_fmus_start_cold_too(run):
+    start = run("power-module-startup", "--stop", "300")
+    assert (start.document["verdict"], start["supervisor.mode"].iloc[-1]) == ("ok", 1)
+
+
 def test_long_steps_give_the_fuel_and_ageing_of_short_ones():
     coarse, fine = (
         cosim.run("power-module-year", settings=settings, stop=21600, native=True)

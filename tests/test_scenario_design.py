@@ -22,6 +22,8 @@ TENTHS = {"area": {"design.cell_area": 0.001}, "cells": {"design.cell_count": 38
 def test_the_formulas_give_the_released_sizes(name, controller):
     now, then = (load_scenario(which, controller=controller) for which in (name, RELEASED / f"{name}.toml"))
     for component, part in then.parts.items():
+        if (name, component) == ("full-plant", "controller"):
+            continue  # its controllers are tuned for their guards and the actuators' lags
         sizes = {key: part.value_of(key) for key in part.file.named("parameter")}
         assert {key: now.parts[component].value_of(key) for key in sizes} == sizes
     assert now.design.mismatches == [] and then.design is None

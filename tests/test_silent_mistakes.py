@@ -74,8 +74,12 @@ def test_what_is_called_unused_changes_no_output(name, choices):
     plain = started(name, **choices)
     unused = [plain.variables[n] for group in plain.unused_variables() for n in group.names]
     changed = {
-        v.name: v.default + 1 if isinstance(v.default, int) else 0.98 * v.default or 0.5 for v in unused
+        v.name: v.default + 1
+        if isinstance(v.default, int)
+        else 0.98 * v.default or min(0.5, 0.5 * (v.max or 1))
+        for v in unused
     }
+    changed |= {v.name: not v.default for v in unused if isinstance(v.default, bool)}
     other = started(name, **choices, **changed)
     assert len(other.messages) - len(plain.messages) == len(changed) > 0
     assert outputs(other) == outputs(plain)

@@ -134,7 +134,8 @@ def test_coupled_to_the_stack_without_iteration_it_matches_the_joint_equations(c
         source_voltage=stack.source_voltage,
         incremental_resistance=stack.incremental_resistance,
     )
-    model, inputs, start = stack.model, stack.model.inputs, [*stack.state, stack.voltage]
+    model, start = stack.model, [*stack.state, stack.voltage]
+    inputs = model.Inputs(1.25, 8.0, 500.0, stack.fuel_temperature, stack.air_temperature)
     capacitor.load_current, on_its_way, currents = 400.0, 500.0, []
     for _ in range(400):
         stack.current, on_its_way = on_its_way, capacitor.stack_current
@@ -148,12 +149,11 @@ def test_coupled_to_the_stack_without_iteration_it_matches_the_joint_equations(c
     assert np.abs(np.diff(currents[40:], 2)).max() < 0.05  # no ringing
 
     def slope(_, state):
-        def mismatch(current):
-            model.hold(inputs._replace(current=current))
-            return model.voltage(state[:-1].tolist()) - state[-1]
+        def at(current):
+            return model.equations(state[:-1].tolist(), inputs._replace(current=current))
 
-        current = brentq(mismatch, 100, 900)
-        return [*model.derivatives(state[:-1].tolist()), (current - 400) / capacitance]
+        current = brentq(lambda current: at(current)[1]["voltage"] - state[-1], 100, 900)
+        return [*at(current)[0], (current - 400) / capacitance]
 
     # The signals take up to three steps to go round, and that lag is all the difference allowed.
     solution = solve_ivp(slope, (0, 20), start, "LSODA", t_eval=[19.8, 20], rtol=1e-7, atol=1e-9)

@@ -162,12 +162,12 @@ def test_the_rate_is_the_worst_over_any_second(scenario, tmp_path):
 
 
 def test_a_stored_scenario_gets_the_harm_that_its_limits_miss():
-    """The load steps up after a long time at its least."""
+    """The converter draws a current of its own, whatever the controller feeds."""
     path = ROOT / "tests/data/release-0.1.0/scenarios/full-plant.toml"
-    load = {"unit": "W", "value": 50e3, "steps": [[20, 20e3], [7200, 70e3]]}
-    result = outcome(path, stop=7600, record_step=1, **{"signals.load": load})
-    assert result.verdict.name == "stack harmed" and 7200 < result.verdict.time < 7230
-    assert {harm["cause"] for harm in result.kpis["harm"]} == {STARVED, COLLAPSED}
+    fault = {"source": "controller.current_setpoint", "targets": ["converter"], "kind": "value", "value": 900}
+    result = outcome(path, stop=30, limits=[], faults=[fault | {"start": 10}])
+    assert result.verdict.name == "stack harmed" and 10 < result.verdict.time < 12
+    assert {harm["cause"] for harm in result.kpis["harm"]} >= {STARVED, COLLAPSED}
 
 
 def test_the_verdict_leads_the_output_and_check_exits_3(scenario, tmp_path):

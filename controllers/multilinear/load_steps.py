@@ -48,8 +48,11 @@ class LoadWatcher(MultilinearMpc):
             return self._pieces
         return pieces(self.sample_time - early, min(self._move_delay, self.sample_time - early))
 
-    def _past_currents(self, spans_to_marks: list[float]) -> tuple[list[float], float]:
-        """The stack's mean current from mark to mark of the last sample, and the charge stored."""
+    def _past_currents(self, spans_to_marks: list[float], most: float | None) -> tuple[list[float], float]:
+        """The stack's mean current from mark to mark of the last sample, and the charge stored.
+
+        With no capacitor the stack carries the load up to `most`, which does not depend on the host's step.
+        """
         end = self.sample_instant
         start, snap = end - sum(spans_to_marks), 1e-6 * self.sample_time
         earlier = [reading for reading in self.readings if reading[0] <= start + snap]
@@ -61,7 +64,8 @@ class LoadWatcher(MultilinearMpc):
             ]
         ).T
         spans = np.diff(times)
-        charges = np.append(0.0, np.cumsum(0.5 * (currents[1:] + currents[:-1]) * spans))
+        carried = 0.5 * (currents[1:] + currents[:-1]) if most is None else np.clip(loads[:-1], 0.0, most)
+        charges = np.append(0.0, np.cumsum(carried * spans))
         shares = np.diff(np.interp(start + np.cumsum([0.0, *spans_to_marks]), times, charges))
         means = np.maximum(shares, 0.0) / np.maximum(spans_to_marks, snap)
         return means.tolist(), float(charges[-1] - loads[:-1] @ spans)

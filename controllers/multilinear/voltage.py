@@ -297,7 +297,7 @@ class MultilinearMpcVoltage(LoadWatcher, VoltageSettings):
     def _estimate(self) -> float:
         """Move the estimate on to now, and return the charge that the capacitor took meanwhile."""
         spans = self._past_pieces()
-        currents, charge = self._past_currents(spans)
+        currents, charge = self._past_currents(spans, self.headroom.current if self._buffer is None else None)
         flows = zip(*self._past_flows(spans), strict=True)
         past = [
             self._past_inputs(self._fed(each, current))

@@ -9,9 +9,11 @@ from controllers.supervisor.settings import SupervisorSettings
 from controllers.toolbox.checks import require_below
 from controllers.toolbox.sampled import SampledController
 from fmus.block import Status
+from fmus.copies import StackCopy
 from fmus.declarations import Input, Output, State
 from fmus.physics.electrochemistry import MAX_UTILIZATION
 
+_STACKS = ("DirStack", "DirStack1D", "HydrogenStack", "PadullesStack")
 _STAND_BY, _RUN = 0.5, 1.5  # a request above these asks for that
 _RATE_MARGIN = 0.9  # of max_heating_rate, at which the air is ramped
 _HOLDING_GAIN = 3.0  # K of air per K that the stack lacks
@@ -44,6 +46,8 @@ class Supervisor(SupervisorSettings, SampledController):
     voltage allow, derates on temperature or a blower's limit, trips to a safe state and restarts. Status 1
     means that it is overriding the controller.
     """
+
+    stack_copies = {model: StackCopy({"cell_count": "cell_count"}) for model in _STACKS}
 
     request = Input(2.0, "1", "0 off, 1 hot stand-by, 2 run", min=0, max=2)
     fuel_flow_setpoint = _flow_input(0.38, "Fresh fuel that the controller asks for")

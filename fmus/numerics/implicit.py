@@ -83,7 +83,7 @@ class ChainSolver:
 
     def steady_state(self, residual: Residual, guess: Array) -> Array:
         """The unknowns at rest, to round-off. Where Newton's method fails, ever longer steps lead there."""
-        values, step = guess, 10.0
+        values, step, calm = guess, 10.0, 0.0
         self._band = None
         for attempt in range(60):
             if attempt % 4 == 0:
@@ -91,13 +91,13 @@ class ChainSolver:
                 if rest is not None:
                     return rest
             moved = self._implicit(residual, values, values, step)
-            if (
-                moved is not None
-                and step > _SETTLING_TIME
-                and (np.abs(moved - values) < self._tolerance).all()
-            ):
-                return moved  # as it is with no flow at all, which leaves Newton's matrix singular
+            if moved is not None:
+                calm = calm + step if (np.abs(moved - values) < self._tolerance).all() else 0.0
+                if calm > 0.0 and step > _SETTLING_TIME:
+                    return moved  # as it is with no flow at all, which leaves Newton's matrix singular
             values, step = (values, max(0.1 * step, _INSTANT)) if moved is None else (moved, 4.0 * step)
+        if calm > 0.1 * _SETTLING_TIME:  # on a kink of the equations, where only shorter steps succeed
+            return values
         raise ValueError("there is no steady state at the initial inputs")
 
     def _implicit(

@@ -253,8 +253,15 @@ class CellModel(StackModel):
     def utilizations(self, inputs: Any) -> tuple[Real, Real]:
         """They are negative in electrolysis."""
         hydrogen = inputs.fuel_flow * gas.hydrogen_yield(inlet_fractions(inputs, self.fuel_fractions))
-        fuel = utilization(self.hydrogen_per_amp * inputs.current, hydrogen)
-        air = utilization(self.air_per_amp * inputs.current, inputs.air_flow)
+        least = (
+            1e-5 * self.typical_current
+        )  # so that a current of round-off cannot starve a stack with no gas
+        fuel = utilization(
+            self.hydrogen_per_amp * inputs.current, maximum(hydrogen, self.hydrogen_per_amp * least)
+        )
+        air = utilization(
+            self.air_per_amp * inputs.current, maximum(inputs.air_flow, self.air_per_amp * least)
+        )
         return maximum(fuel, -MAX_UTILIZATION), maximum(air, -MAX_UTILIZATION)
 
     def _likely(self, inputs: CellInputs) -> dict[str, Real]:

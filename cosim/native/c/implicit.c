@@ -100,7 +100,7 @@ int sofc_implicit_steps(Solver *s, Memory *memory, double *x, double duration) {
 /* Where Newton's method fails, ever longer steps lead to the rest. */
 static int settle(Solver *s, double *x) {
     const int n = s->system->size;
-    double *moved = s->vectors[2], step = 10;
+    double *moved = s->vectors[2], step = 10, calm = 0;
     s->spare->has_jacobian = 0;
     for (int attempt = 0; attempt < 60; attempt++) {
         COPY(moved, x, n);
@@ -113,12 +113,14 @@ static int settle(Solver *s, double *x) {
             step = fmax(0.1 * step, INSTANT);
             continue;
         }
-        int still = step > SETTLING_TIME; /* as it is with no flow at all, which leaves the matrix singular */
+        int still = 1;
         for (int i = 0; i < n; i++) still &= fabs(moved[i] - x[i]) * s->weight[i] < 1;
         COPY(x, moved, n);
-        if (still) return 0;
+        calm = still ? calm + step : 0;
+        if (still && step > SETTLING_TIME) return 0; /* as with no flow at all, which leaves the matrix singular */
         step *= 4;
     }
+    if (calm > 0.1 * SETTLING_TIME) return 0; /* on a kink of the equations, where only shorter steps succeed */
     return sofc_fail(s->runner, "there is no steady state at the initial inputs");
 }
 
