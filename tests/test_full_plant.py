@@ -19,7 +19,7 @@ AIR = {"o2": 0.21, "n2": 0.79}
 @pytest.fixture(scope="module")
 def compared(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compare")
-    result = cli("compare", "full-plant", "--out", folder)
+    result = cli("compare", "full-plant", "--native", "--out", folder)
     assert result.returncode == 0, result.stderr
     return result.stdout, {name: Run(folder / name) for name in CONTROLLERS}
 
