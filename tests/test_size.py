@@ -79,3 +79,9 @@ def test_a_cooler_or_hotter_stack_gets_a_module_at_its_own_temperature(tmp_path,
     assert cosim.size(tmp_path / "stack.toml", 20e3)["part_load"]["temperature"][0] == pytest.approx(
         temperature, abs=0.1
     )
+
+
+@pytest.mark.parametrize("path, cause", [("examples/data_sheet.toml", "data sheet"), ("examples", "folder")])
+def test_a_file_that_is_no_stack_is_named_for_what_it_is(path, cause):
+    with pytest.raises(cosim.InputError, match=f"is a {cause}"):
+        cosim.size(ROOT / path, 5e3)

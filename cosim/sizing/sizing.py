@@ -12,6 +12,7 @@ import numpy as np
 from cosim.catalogue import shipped_parameter_sets
 from cosim.errors import InputError, writing_to
 from cosim.loading.design import read_stack
+from cosim.loading.toml_file import read_toml
 from cosim.sizing.module import Figures, Module
 from cosim.tables import parse_quantity
 
@@ -76,11 +77,22 @@ def size_module(stack: str, power: str | float, fuel: str) -> Sizing:
     power = parse_quantity(power, "W") if isinstance(power, str) else power
     if not _LEAST_POWER <= power <= _MOST_POWER:
         raise InputError(f"a net power of {power:g} W is not allowed: it must be from 10 W to 20 MW")
+    _refuse_other_files(stack)
     values, stated, _ = read_stack({"model": "DirStack1D", "parameter_set": stack, "fuel": fuel}, Path.cwd())
     try:
         return _sized(stack, fuel, values, stated | {"net_power": power})
     except (ValueError, ArithmeticError) as error:
         raise InputError(f"{stack} cannot give {power / 1e3:g} kW on {fuel}: {error}") from error
+
+
+def _refuse_other_files(stack: str) -> None:
+    """Name the files that are easily given in place of a stack.toml."""
+    if stack in shipped_parameter_sets():
+        return
+    if os.path.isdir(stack):
+        raise InputError(f"{stack} is a folder: give the stack.toml that `sofc-cosim calibrate` wrote")
+    if os.path.isfile(stack) and {"points", "curves"} & read_toml(Path(stack)).keys():
+        raise InputError(f"{stack} is a data sheet: `sofc-cosim calibrate` makes a stack.toml from it")
 
 
 def _sized(stack: str, fuel: str, values: dict[str, Any], stated: Figures) -> Sizing:
