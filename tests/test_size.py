@@ -29,6 +29,15 @@ def test_the_scenario_runs_at_the_design_point(stack, tmp_path, power, fuel):
     assert rated["plant.blower_power"] == pytest.approx(design["Air blower"], rel=0.02)
 
 
+@pytest.mark.parametrize(("power", "fuel", "stop"), [(1.5e3, "biogas", 600), (1e6, "hydrogen", 86400)])
+def test_other_modules_start_from_cold(stack, tmp_path, power, fuel, stop):
+    scenario = tmp_path / "module.toml"
+    cosim.size(stack, power, fuel=fuel, out=scenario)
+    scenario.write_text(scenario.read_text().replace('"power-module"', '"power-module-startup"'))
+    run = cosim.run(scenario, stop=stop, native=True)
+    assert (run.verdict, run.kpis["trips"]) == ("ok", 0)
+
+
 def test_the_printed_figures_add_up():
     tables = cosim.size("dtu", "100kW")
     design, curve = tables["design"]["value"], tables["part_load"]

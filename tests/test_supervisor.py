@@ -231,6 +231,8 @@ def test_from_cold_to_running_and_back_at_the_limited_rate_under_protective_gas(
         assert abs(block.temperature - before) <= 5 * 120 / 3600
         if block.mode in (Mode.HEATING, Mode.STANDBY) or (block.mode == Mode.COOLING and before > 480):
             assert (block.protective_flow, block.current) == (0.1, 0)
+        block.combustor_temperature = before
+        assert block.mode != Mode.HEATING or block.air_flow == 4  # a steady air meter is not a frozen one
         if modes[-1:] != [block.mode]:
             modes.append(block.mode)
 

@@ -150,9 +150,10 @@ class Supervisor(SupervisorSettings, SampledController):
         else:
             self.current = 0.0
             self._idle_flows(max(self.fuel_meter.most, 0.0))
-        doubted = self.air_meter.lost or self.air_watch.frozen
-        raised = self.air_flow * (_BLIND_AIR if doubted else 1.0) / self.air_meter.share
-        self.air_flow = max(self.air_flow, min(raised, self.max_air_flow))
+        if self.fuel_flow > 0.5 * self.min_fuel_flow:  # with nothing to burn, a lack of air does no harm
+            doubted = self.air_meter.lost or self.air_watch.frozen
+            raised = self.air_flow * (_BLIND_AIR if doubted else 1.0) / self.air_meter.share
+            self.air_flow = max(self.air_flow, min(raised, self.max_air_flow))
         self.overriding = 1 if self._is_running and self._changes_commands() else 0
         step = _RATE_MARGIN * self.max_heating_rate * self.sample_time
         gap = self._air_temperature_wanted(self.mode) - self.air_temperature_setpoint

@@ -18,6 +18,7 @@ _SWING = 0.01  # of the largest value that the wire has carried
 _FED_SWING = 0.05  # if a slower component feeds its source, since that staircase leaves a ripple of its own
 _ROUND_OFF = 1e-9
 _TRACE = 1e-6  # of a component's largest flow; a species that is used up leaves this much numerical noise
+_TRACE_SHARE = 1e-4  # the same for a mole fraction
 _LIKENESS = 0.85  # correlation with itself a cycle later; for noise that is 0 with a deviation near 0.2
 _MOST_NAMED = 3
 
@@ -67,6 +68,7 @@ class OscillationWatch:
         for kind in {kind for kind in kinds if kind[1] == "mol/s"}:
             flows = [index for index, other in enumerate(kinds) if other == kind]
             least[flows] += _TRACE * sizes[flows].max(axis=0)
+        least[[unit == "1" for _, unit in kinds]] += _TRACE_SHARE
         wires, numbers = np.nonzero(highest - lowest > least)
         moves = np.diff(spans[wires, numbers])
         halves = moves.reshape(-1, 2, _SPAN // 2)
