@@ -121,6 +121,64 @@ def test_a_weak_blower_is_asked_for_more_even_if_its_meter_has_failed(meter):
     assert bench.current == pytest.approx(300, rel=0.02) or meter == "stuck"
 
 
+def test_a_weak_blower_still_gives_the_air_that_the_controller_wants():
+    bench = Bench()
+    bench.gains["air"] = 0.5
+    bench.run(60)
+    assert 0.9 * 5.7 < bench.air <= 5.7
+
+
+def test_the_current_waits_for_its_air():
+    bench = Bench(max_air_utilization=0.3, air_flow_setpoint=0, fuel_flow_setpoint=1.3)
+    bench.run(20, lambda bench: bench.air_utilization < 0.305 or pytest.fail("no air"), current_setpoint=500)
+    assert bench.current == pytest.approx(500, rel=1e-2)
+
+
+def test_no_air_trips_it_and_stops_the_current():
+    bench = Bench()
+    bench.gains["air"] = 0.0
+    block = bench.run(10)
+    assert (block.mode, block.cause, block.current) == (Mode.TRIPPED, Cause.NO_AIR, 0)
+
+
+def test_a_flood_of_fuel_is_cut():
+    bench = Bench()
+    bench.run(60, fuel_flow_setpoint=20)
+    assert bench.fuel_utilization == pytest.approx(0.55 * 300 / (300 + 550 / 4), rel=1e-3)
+
+
+def test_a_cool_stack_gets_the_least_air():
+    bench = Bench()
+    warm_to(bench, 1130)
+    bench.run(30)
+    assert bench.equivalence_ratio == pytest.approx(0.8, rel=1e-3)
+
+
+def test_a_cell_is_kept_above_the_potential_at_which_nickel_oxidises():
+    def respond(bench):
+        bench.readings["voltage"] = CELLS * (1.0 - 1e-3 * bench.current)
+
+    bench = Bench(protect_nickel=True, temperature=1073.15, warm_temperature=1000, voltage=CELLS * 0.7)
+    block = bench.run(120, respond, current_setpoint=550)
+    assert block.voltage / CELLS == pytest.approx(0.703 + 0.015, abs=0.003)  # Frost 1991 at 800 C
+
+
+@pytest.mark.parametrize(("temperature", "idle", "droop"), [(1301, 1.05, 0.1), (1211, 0.95, 0.16)])
+def test_neither_a_rested_anode_nor_a_cool_stack_is_taken_for_poor_fuel(temperature, idle, droop):
+    bench = Bench(
+        voltage_droop=0.1, unloaded_voltage=0.95, rated_temperature=1301, temperature=temperature,
+        current_setpoint=100, fuel_flow_setpoint=0.24, air_flow_setpoint=8,
+    )  # fmt: skip
+    bench.run(5, voltage=CELLS * (idle - droop * 100 / 550))
+
+    def respond(bench):
+        bench.readings["voltage"] = CELLS * (0.95 - droop * bench.current / 550)
+
+    for current in range(100, 501, 10):
+        block = bench.run(1, respond, current_setpoint=current, fuel_flow_setpoint=0.0024 * current)
+    assert (block.current, block.fuel_flow) == pytest.approx((500, 1.2))
+
+
 def test_a_blower_at_its_limit_derates():
     bench = Bench()
     bench.gains["air"] = 0.05  # of at most 25 mol/s
