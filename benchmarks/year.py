@@ -7,10 +7,8 @@ import sys
 
 from benchmarks.measure import run_cost, show
 
-_PARTS = ("stack", "plant", "converter", "battery", "bus_controller", "supervisor", "controller")
-FINE = {f"components.{name}.step": 0.5 for name in _PARTS} | {
-    f"{name}.sample_time": 0.5 for name in _PARTS[4:]
-}
+PARTS = ("stack", "plant", "converter", "battery", "bus_controller", "supervisor", "controller")
+FINE = {f"components.{name}.step": 0.5 for name in PARTS} | {f"{name}.sample_time": 0.5 for name in PARTS[4:]}
 
 
 def main() -> None:

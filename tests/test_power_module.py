@@ -15,7 +15,6 @@ from tests.thermal_support import elements, enthalpy, species
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 AIR = np.array([{"o2": 0.21, "n2": 0.79}.get(name, 0.0) for name in SPECIES])
-PARTS = ("stack", "plant", "converter", "battery", "bus_controller", "supervisor", "controller")
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +64,7 @@ def test_elements_and_energy_close_from_fresh_fuel_to_exhaust_and_load(fuel, loa
 
 
 def test_halving_every_step_moves_no_temperature_by_half_a_kelvin(compared):
-    settings = {f"components.{name}.step": 0.25 for name in PARTS}
+    settings = {f"components.{name}.step": 0.25 for name in year.PARTS}
     fine, usual = (
         cosim.run("power-module", settings=settings, native=True).results,
         compared["SafetyPid"].table,
